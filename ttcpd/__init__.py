@@ -1,0 +1,85 @@
+"""Through-the-cycle credit risk: back-casts, TTC PDs, IRB capital and countercyclical buffers.
+
+The names in ``__all__`` are the public interface. Each is imported when first used, so that
+``import ttcpd`` is quick.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ttcpd.errors import InputError, OutputError, TtcpdError, TtcpdWarning
+from ttcpd.version import __version__
+
+if TYPE_CHECKING:
+    from ttcpd import datasets
+    from ttcpd.backcasting.backcast import backcast
+    from ttcpd.core.results import Result
+    from ttcpd.datasets.simulation import simulate
+    from ttcpd.factors.factor import factor
+    from ttcpd.rating.buckets import buckets
+    from ttcpd.rating.convert import convert
+    from ttcpd.regulatory.buffer import buffer
+    from ttcpd.regulatory.capital import capital
+    from ttcpd.report.folder import write_report
+    from ttcpd.scoring.fit import fit
+    from ttcpd.scoring.score import score
+    from ttcpd.study.run import run
+    from ttcpd.study.sample import demo, init
+    from ttcpd.validation.validate import validate
+
+_HOMES = {
+    "Result": "core.results",
+    "backcast": "backcasting.backcast",
+    "buckets": "rating.buckets",
+    "buffer": "regulatory.buffer",
+    "capital": "regulatory.capital",
+    "convert": "rating.convert",
+    "demo": "study.sample",
+    "factor": "factors.factor",
+    "fit": "scoring.fit",
+    "init": "study.sample",
+    "run": "study.run",
+    "score": "scoring.score",
+    "simulate": "datasets.simulation",
+    "validate": "validation.validate",
+    "write_report": "report.folder",
+}
+_MODULES = ("datasets",)
+
+__all__ = [
+    "InputError",
+    "OutputError",
+    "Result",
+    "TtcpdError",
+    "TtcpdWarning",
+    "__version__",
+    "backcast",
+    "buckets",
+    "buffer",
+    "capital",
+    "convert",
+    "datasets",
+    "demo",
+    "factor",
+    "fit",
+    "init",
+    "run",
+    "score",
+    "simulate",
+    "validate",
+    "write_report",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"ttcpd.{name}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"ttcpd.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'ttcpd' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,170 @@
+"""The one look of every chart. The palette is Okabe and Ito's, which colour-blind readers can tell apart."""
+
+from __future__ import annotations
+
+import io
+import textwrap
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+
+from ttcpd.charts.layers import GREY, Band, Bars, Chart, Heat, Layer, Level, Line, Points, Stack
+from ttcpd.core.arrays import Array
+
+_PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_STYLE: dict[Any, Any] = {
+    "font.size": 10,
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#777777",
+    "axes.axisbelow": True,
+    "grid.color": "#e4e4e4",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+}
+
+
+class _Figure(Figure):
+    """A figure that shows in a notebook whether or not pyplot was imported."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self)
+
+
+def png(figure: Figure) -> bytes:
+    stream = io.BytesIO()
+    with matplotlib.rc_context(_STYLE):
+        figure.savefig(stream, format="png", dpi=140, metadata={"Software": None})
+    return stream.getvalue()
+
+
+def draw(chart: Chart) -> Figure:
+    with matplotlib.rc_context(_STYLE):
+        figure = _Figure(figsize=(8, 4.3))
+        FigureCanvasAgg(figure)
+        axes = figure.add_subplot()
+        for layer in chart.layers:
+            _draw_layer(axes, layer)
+        figure.text(0.015, 0.95, _short(chart.title, 85), fontsize=11.5, fontweight="bold")
+        axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
+        if not isinstance(chart.layers[0], Heat):
+            _scale(axes, chart)
+        handles, labels = axes.get_legend_handles_labels()
+        columns = 3 if max(map(len, labels), default=0) <= 34 else 2
+        rows = -(-len(labels) // columns)
+        if labels:
+            figure.legend(handles, [_short(text, 55) for text in labels], loc="lower center", ncols=columns)
+        tick_lines = max((tick.get_text().count("\n") for tick in axes.get_xticklabels()), default=0)
+        bottom = 0.09 + 0.046 * rows + 0.02 * bool(rows) + 0.045 * bool(chart.x_label) + 0.036 * tick_lines
+        figure.subplots_adjust(left=0.115, right=0.975, top=0.9, bottom=min(bottom, 0.5))
+    return figure
+
+
+def _short(text: str, width: int) -> str:
+    return text if len(text) <= width else text[: width - 1] + "…"
+
+
+def _colour(index: int) -> str:
+    return "#666666" if index == GREY else _PALETTE[index % len(_PALETTE)]
+
+
+def _scale(axes: Axes, chart: Chart) -> None:
+    as_percent = FuncFormatter(lambda value, _: f"{round(100 * value, 8) + 0:g}%")
+    as_number = FuncFormatter(lambda value, _: f"{value:.3g}" if abs(value) >= 1e7 else f"{round(value, 10) + 0:,.7g}")
+    axes.grid(axis="y")
+    if chart.log:
+        axes.set_yscale("log", nonpositive="mask")
+        axes.yaxis.set_minor_locator(NullLocator())
+    elif chart.from_zero:
+        axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_formatter(as_percent if chart.percent else as_number)
+    if chart.percent_x:
+        axes.xaxis.set_major_formatter(as_percent)
+
+
+def _positions(axes: Axes, x: Any) -> Array:
+    """Periods as years with a fraction, labels as 0, 1, 2…, numbers as they are."""
+    index = pandas.Index(x)
+    if isinstance(index, pandas.PeriodIndex):
+        annual = index.freqstr[0] == "Y"
+        years = np.asarray(index.year + (0 if annual else (index.asfreq("M", "start").month - 1) / 12))
+        axes.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        return years
+    if pandas.api.types.is_numeric_dtype(index):
+        return np.asarray(index, dtype=float)
+    step = -(-len(index) // 24)
+    width = max(5, 84 * step // max(len(index), 1))
+    names = [textwrap.fill(str(name), width, max_lines=3, placeholder="…") for name in index[::step]]
+    axes.set_xticks(range(0, len(index), step), names, fontsize=9)
+    return np.arange(len(index), dtype=float)
+
+
+def _draw_layer(axes: Axes, layer: Layer) -> None:
+    if isinstance(layer, Heat):
+        _draw_heat(axes, layer)
+        return
+    if isinstance(layer, Level):
+        axes.axhline(layer.y, color=_colour(layer.colour), linestyle=":", linewidth=1.4, label=layer.label)
+        return
+    x = _positions(axes, layer.x)
+    if isinstance(layer, Bars | Stack):
+        _draw_bars(axes, x, layer)
+        return
+    look: dict[str, Any] = {"color": _colour(layer.colour), "label": layer.label}
+    if isinstance(layer, Band):
+        lower, upper = _floats(layer.lower), _floats(layer.upper)
+        axes.fill_between(x, lower, upper, alpha=0.2, linewidth=0, **look)
+    elif isinstance(layer, Line):
+        y = _floats(layer.y)
+        known = np.pad(np.isfinite(y), 1)
+        alone = np.flatnonzero(known[1:-1] & ~known[:-2] & ~known[2:]).tolist()
+        dots: dict[str, Any] = {"marker": "o", "markersize": 4, "markevery": alone} if alone else {}
+        axes.plot(x, y, linestyle="--" if layer.dashed else "-", linewidth=1.8, **dots, **look)
+    else:
+        _draw_points(axes, x, layer, look)
+
+
+def _floats(values: Any) -> Array:
+    return np.asarray(values, dtype=float)
+
+
+def _draw_points(axes: Axes, x: Array, layer: Points, look: dict[str, Any]) -> None:
+    if layer.lower is not None:
+        axes.vlines(x, _floats(layer.lower), _floats(layer.upper), color=look["color"], linewidth=1.3)
+    face = "white" if layer.hollow else look["color"]
+    axes.plot(x, _floats(layer.y), "o", markersize=5, markerfacecolor=face, **look)
+
+
+def _draw_bars(axes: Axes, x: Array, layer: Bars | Stack) -> None:
+    room = 0.8 * (np.diff(x).min() if len(x) > 1 else 1.0)
+    base = np.zeros(len(x))
+    for index, (name, values) in enumerate(layer.series.items()):
+        look: dict[str, Any] = {"color": _colour(index), "label": name, "linewidth": 0}
+        if isinstance(layer, Stack):
+            axes.bar(x, _floats(values), room, bottom=base, **look)
+            base = base + _floats(values)
+        else:
+            width = room / len(layer.series)
+            axes.bar(x - room / 2 + (index + 0.5) * width, _floats(values), width, **look)
+    axes.use_sticky_edges = False
+
+
+def _draw_heat(axes: Axes, layer: Heat) -> None:
+    shares = _floats(layer.shares)
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+    axes.set_xticks(range(len(layer.columns)), [_short(name, 9) for name in layer.columns], fontsize=9)
+    axes.set_yticks(range(len(layer.rows)), [_short(name, 7) for name in layer.rows], fontsize=9)
+    if len(layer.columns) <= 16:
+        for (row, column), share in np.ndenumerate(shares):
+            if share >= 0.0005:
+                ink = "white" if share > 0.55 else "black"
+                axes.text(column, row, f"{share:.1%}", ha="center", va="center", fontsize=8, color=ink)

@@ -1,0 +1,94 @@
+"""What a chart is made of. ``x`` holds periods, numbers or labels; ``colour`` indexes the palette."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+GREY = -1
+
+
+@dataclass(frozen=True)
+class Line:
+    x: Any
+    y: Any
+    label: str = ""
+    colour: int = 0
+    dashed: bool = False
+
+
+@dataclass(frozen=True)
+class Band:
+    x: Any
+    lower: Any
+    upper: Any
+    label: str = ""
+    colour: int = 0
+
+
+@dataclass(frozen=True)
+class Points:
+    x: Any
+    y: Any
+    label: str = ""
+    colour: int = 0
+    lower: Any = None
+    upper: Any = None
+    hollow: bool = False
+
+
+@dataclass(frozen=True)
+class Level:
+    y: float
+    label: str = ""
+    colour: int = GREY
+
+
+@dataclass(frozen=True)
+class Bars:
+    """One bar per series at each ``x``, side by side."""
+
+    x: Any
+    series: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Stack:
+    """One bar per ``x``, with the series on top of each other."""
+
+    x: Any
+    series: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Heat:
+    """A matrix of shares."""
+
+    rows: Sequence[str]
+    columns: Sequence[str]
+    shares: Any
+
+
+Layer = Line | Band | Points | Level | Bars | Stack | Heat
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    title: str
+    y_label: str
+    layers: Sequence[Layer]
+    x_label: str = ""
+    percent: bool = True
+    percent_x: bool = False
+    from_zero: bool = True
+    log: bool = False
+
+    def figure(self) -> Figure:
+        from ttcpd.charts.drawing import draw
+
+        return draw(self)

@@ -1,0 +1,86 @@
+"""How figures are shown to people: rates as percent, amounts with separators, names as words."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Collection
+
+import pandas
+
+# The field's words mean the same in every table, so a name is enough to tell a fraction of one.
+_FRACTION = re.compile(
+    r"(.*_)?(pd|rate|share|average|rho|lgd|error|cyclicality|probability|coverage|conservatism|volatility)"
+    r"|lower|upper|risk_weight|level|best_estimate|backcast|actual|downturn|contribution"
+)
+_PLAIN = re.compile(r"(.*_)?std_error")
+_WORDS = {
+    "pd": "PD", "pit": "PiT", "ttc": "TTC", "lgd": "LGD", "ead": "EAD", "rwa": "RWA", "auc": "AUC",
+    "ks": "KS", "psi": "PSI", "y": "Y", "r2": "R²", "ss": "sum of squares", "pitness": "PiT-ness",
+    "std": "std.", "vif": "VIF", "mwb": "MWB", "backcast": "back-cast", "var": "VAR",
+}  # fmt: skip
+
+
+def is_fraction(name: str, beside: Collection[str] = ()) -> bool:
+    """Whether a key or column is shown as percent. ``beside`` are the other columns of its table."""
+    if name in ("lower", "upper") and "estimate" in beside:
+        return False
+    base = re.sub(r"(?<=.)_(lower|upper)$", "", name)
+    return bool(_FRACTION.fullmatch(base)) and not _PLAIN.fullmatch(base)
+
+
+def label(name: str) -> str:
+    """``ttc_pd`` as ``TTC PD``."""
+    text = " ".join(_WORDS.get(word, word) for word in name.split("_")).replace("long run", "long-run")
+    return text[:1].upper() + text[1:]
+
+
+def percent(value: float) -> str:
+    small = 0 < abs(value) < 0.001
+    return f"{100 * value:.2g}%" if small else f"{100 * value:,.{1 if abs(value) >= 0.2 else 2}f}%"
+
+
+def number(value: float) -> str:
+    if abs(value) >= 1000 or value == int(value):
+        return f"{value + 0:,.0f}" if abs(value) < 1e15 else f"{value:.3g}"
+    return f"{value:.4g}"
+
+
+def is_missing(value: object) -> bool:
+    if isinstance(value, float):
+        return not math.isfinite(value)
+    return value is None or value is pandas.NA or value is pandas.NaT
+
+
+def show(value: object, fraction: bool = False) -> str:
+    if is_missing(value):
+        return "n/a"
+    if pandas.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if isinstance(value, numbers.Real):
+        return percent(float(value)) if fraction else number(float(value))
+    return str(value)
+
+
+def shown_table(table: pandas.DataFrame) -> pandas.DataFrame:
+    """A table as text, with headings in words."""
+    columns = [[show(value, is_fraction(str(name), table.columns)) for value in table[name]] for name in table.columns]
+    return pandas.DataFrame(zip(*columns, strict=True), columns=[label(str(name)) for name in table.columns])
+
+
+def shown_summary(summary: dict[str, object], level: object = None) -> list[tuple[str, str, str]]:
+    """(name, value, band) lines. ``x_lower`` and ``x_upper`` join the line of ``x``."""
+    bands = {name: (f"{name}_lower", f"{name}_upper") for name in summary if f"{name}_lower" in summary}
+    if "lower" in summary:
+        bands["long_run_average"] = ("lower", "upper")
+    joined = {end for ends in bands.values() for end in ends}
+    prefix = f"{100 * level:g}% band " if isinstance(level, float) else "band "
+    lines = []
+    for name, value in summary.items():
+        if name in joined or (name == "level" and bands):
+            continue
+        ends = [show(summary[end], is_fraction(name)) for end in bands.get(name, ())]
+        interval = prefix + " to ".join(ends) if ends and "n/a" not in ends else ""
+        lines.append((label(name), show(value, is_fraction(name)), interval))
+    return lines

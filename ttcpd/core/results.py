@@ -1,0 +1,116 @@
+"""What every stage returns."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+import pandas
+
+from ttcpd.core.display import is_missing, label, shown_summary, shown_table
+from ttcpd.core.journal import Note, Reading
+from ttcpd.core.words import suggestion
+from ttcpd.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NOTEBOOK_ROWS = 12
+
+
+class Drawable(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def title(self) -> str: ...
+
+    def figure(self) -> Figure: ...
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """The answer of a stage. Rates are fractions here, and percent where they are shown.
+
+    Attributes
+    ----------
+    summary
+        The headline figures, by name. ``None`` stands for what is undefined.
+    tables
+        pandas tables, by name.
+    warnings
+        What bears on the answer; each has a ``code`` and a ``message``.
+    findings
+        The answer in plain sentences.
+    model
+        The fitted model, where the stage fits one. ``model.save(path)`` writes it as JSON.
+    data
+        The input's rows with the new columns, where the stage scores, grades or converts them.
+    sections
+        For a study: each stage's own result, by name.
+    """
+
+    name: str
+    title: str
+    summary: Mapping[str, Any]
+    tables: Mapping[str, pandas.DataFrame]
+    findings: tuple[str, ...] = ()
+    method: str = ""
+    charts: tuple[Drawable, ...] = ()
+    model: Any = None
+    data: pandas.DataFrame | None = None
+    sections: Mapping[str, Result] = field(default_factory=dict)
+    failed: bool = False  # a check that was asked for did not pass
+    warnings: tuple[Note, ...] = ()
+    inputs: tuple[Reading, ...] = ()
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        summary = {name: plain_value(value) for name, value in self.summary.items()}
+        object.__setattr__(self, "summary", MappingProxyType(summary))
+        object.__setattr__(self, "tables", MappingProxyType(dict(self.tables)))
+
+    def plot(self, name: str | None = None) -> Figure:
+        """The main chart, or the one named, as a matplotlib figure."""
+        charts = {chart.name: chart for chart in self.charts}
+        if not charts:
+            raise InputError(f"This {self.name} result has no chart. Its figures are in .summary and .tables.")
+        if name is not None and name not in charts:
+            raise InputError(f"There is no chart named '{name}'. {suggestion(name, charts)}")
+        return charts[name or self.charts[0].name].figure()
+
+    def summary_lines(self) -> list[tuple[str, str, str]]:
+        return shown_summary(dict(self.summary), self.summary.get("level"))
+
+    def __repr__(self) -> str:
+        lines = self.summary_lines()
+        width = max((len(name) for name, _, _ in lines), default=0)
+        body = [f"  {name:<{width}}  {value}  {band}".rstrip() for name, value, band in lines]
+        notes = [f"Warning: {note.message}" for note in self.warnings]
+        return "\n".join([self.title, *body, f"Tables: {', '.join(self.tables)}", *notes])
+
+    def _repr_html_(self) -> str:
+        summary = pandas.DataFrame(self.summary_lines())
+        parts = [f"<h4>{html.escape(self.title)}</h4>"]
+        parts += [f"<p>{html.escape(sentence)}</p>" for sentence in self.findings]
+        parts.append(summary.to_html(index=False, header=False, border=0))
+        parts += [f"<p>⚠ {html.escape(note.message)}</p>" for note in self.warnings]
+        for name, table in self.tables.items():
+            rows = shown_table(table.head(_NOTEBOOK_ROWS)).to_html(index=False, border=0)
+            parts.append(
+                f"<details><summary>{html.escape(label(name))} ({len(table):,} rows)</summary>{rows}</details>"
+            )
+        return "\n".join(parts)
+
+
+def plain_value(value: Any) -> Any:
+    """A value as JSON holds it: no numpy types, periods as text, ``None`` for what is undefined."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.item()
+    if is_missing(value):
+        return None
+    return value if isinstance(value, str | int | float) else str(value)

@@ -1,0 +1,96 @@
+"""The wrapper that gives every stage the same door: checked options in, a complete result out."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import os
+import textwrap
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+from ttcpd.core.journal import Journal, is_nested, journal
+from ttcpd.core.options import Options
+from ttcpd.core.results import Result
+from ttcpd.core.staging import transaction
+from ttcpd.errors import InputError, TtcpdWarning
+
+Stage = Callable[..., Result]
+
+
+def stage(declared: type[Options]) -> Callable[[Stage], Stage]:
+    """Turn ``f(table, ..., options)`` into ``f(table, ..., *, option=default, ...)``."""
+
+    def wrap(function: Stage) -> Stage:
+        inputs = [each for each in inspect.signature(function).parameters.values() if each.name != "options"]
+        names = [each.name for each in inputs]
+
+        @functools.wraps(function)
+        def call(*args: Any, **keywords: Any) -> Result:
+            outermost = not is_nested()
+            tables = {name: keywords.pop(name) for name in names if name in keywords}
+            options = declared.check(keywords)
+            with journal() as notes, transaction():
+                result = function(*args, **tables, options=options)
+                check_filters(getattr(options, "where", ()), notes)
+            if outermost:
+                for note in notes.warnings:
+                    warnings.warn(note.message, TtcpdWarning, stacklevel=2)
+            return replace(
+                result,
+                warnings=tuple(notes.warnings),
+                inputs=tuple(notes.inputs),
+                options={name: _plain(getattr(options, name)) for name in declared.model_fields},
+            )
+
+        call.__dict__.update(declared=declared, inputs=names, __signature__=_signature(inputs, declared))
+        call.__doc__ = f"{inspect.getdoc(function)}\n\nOptions\n-------\n{_described(declared)}"
+        return call
+
+    return wrap
+
+
+def check_filters(conditions: Iterable[str], notes: Journal) -> None:
+    """A filter that met its column in no table would be ignored in silence, so it is an error."""
+    for condition in conditions:
+        if condition not in notes.filters:
+            raise InputError(f"--where {condition}: no input has such a column. Check its name in the file's header.")
+
+
+def declared_options(function: Stage) -> type[Options]:
+    declared: type[Options] = function.__dict__["declared"]
+    return declared
+
+
+def input_names(function: Stage) -> list[str]:
+    return list(function.__dict__["inputs"])
+
+
+def _signature(inputs: list[inspect.Parameter], declared: type[Options]) -> inspect.Signature:
+    keywords = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=inspect.Parameter.empty if field.is_required() else field.default,
+        )
+        for name, field in declared.model_fields.items()
+    ]
+    plain = [each.replace(annotation=inspect.Parameter.empty) for each in inputs]
+    return inspect.Signature([*plain, *keywords], return_annotation=Result)
+
+
+def _described(declared: type[Options]) -> str:
+    return "\n".join(
+        f"{name}\n{textwrap.indent(field.description or '', '    ')}" for name, field in declared.model_fields.items()
+    )
+
+
+def _plain(value: Any) -> Any:
+    """An option's value as JSON can hold it; a table in memory is named by its type."""
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value if value is None or isinstance(value, str | int | float) else f"<{type(value).__name__}>"

@@ -1,0 +1,1 @@
+"""Expressions over macro series and firm features. They are parsed and walked, never executed."""

@@ -1,0 +1,1 @@
+"""The one door for users' tables: every table is read and checked here, once."""

@@ -1,0 +1,213 @@
+"""Text files: their packing, encoding and separator. pyarrow reads the regular ones."""
+
+from __future__ import annotations
+
+import bz2
+import codecs
+import csv
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections import Counter
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas
+import pyarrow
+import pyarrow.csv
+
+from ttcpd.core import limits
+from ttcpd.core.journal import Reading
+from ttcpd.core.words import count
+from ttcpd.errors import InputError
+from ttcpd.tables import grid, names, numbers
+from ttcpd.tables.options import ReadOptions
+from ttcpd.tables.table import Table
+
+_SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_HEAD_BYTES = 1 << 18
+_FAST_FROM_BYTES = 1 << 16
+_PLAIN = re.compile(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+
+def read_delimited(path: Path, reading: Reading, options: ReadOptions, text_columns: set[str]) -> Table:
+    source: Path | bytes = _unpacked(path, reading) or path
+    head = _head(source)
+    if not _is_utf8(head) or (options.encoding and not head.startswith(codecs.BOM_UTF8)):
+        source = _decoded(_whole(source), reading, options.encoding).encode()
+        head = _head(source)
+    lines = re.split(r"\r*\n|\r", head.decode("utf-8-sig", "ignore"))
+    lines = lines[:-1] if len(head) == _HEAD_BYTES and len(lines) > 1 else lines
+    separator = _separator(lines[: 2 * grid.HEAD_ROWS])
+    reading.say(f"{_SEPARATORS.get(separator, 'one column, not')}-separated")
+    found = _read_regular(source, lines, separator, options, text_columns) if len(head) > _FAST_FROM_BYTES else None
+    frame, header = found or _read_any(_decoded(_whole(source), reading, None), separator, reading.name)
+    if header:
+        reading.say(f"header in row {header + 1}")
+    table = grid.trimmed(Table(frame, reading, options, separator))
+    if table.frame.shape[1] and (last := table.frame.columns[-1]).startswith("unnamed ") and len(table):
+        extra = np.asarray(table.frame[last] != "", dtype=bool)
+        if not extra.all() or separator == ",":
+            table.fail(
+                "there are more cells than headings. Quote cells that hold the separator, or add a heading.", rows=extra
+            )
+    return table
+
+
+def _unpacked(path: Path, reading: Reading) -> bytes | None:
+    with path.open("rb") as stream:
+        magic = stream.read(8)
+    opener = next((each for start, each in _PACKED.items() if magic.startswith(start)), None)
+    try:
+        if opener:
+            with opener(path) as stream:
+                return _read_within_limit(stream, reading)
+        if magic.startswith(b"PK"):
+            with zipfile.ZipFile(path) as archive:
+                files = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX|^Metadata_", name)]
+                if len(files) != 1:
+                    raise InputError(f"{reading.name}: holds {count(len(files), 'file')}. Unpack it and name one.")
+                with archive.open(files[0]) as stream:
+                    return _read_within_limit(stream, reading)
+    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise InputError(f"{reading.name}: cannot be unpacked ({error}). Copy or download it again.") from None
+    return None
+
+
+def _read_within_limit(stream: IO[bytes], reading: Reading) -> bytes:
+    content = io.BytesIO()
+    while piece := stream.read(1 << 24):
+        content.write(piece)
+        if content.tell() > limits.UNPACKED_BYTES:
+            raise InputError(f"{reading.name}: unpacks to over {limits.UNPACKED_BYTES:,} bytes. Use Parquet.")
+    return content.getvalue() or b"\n"
+
+
+def _head(source: Path | bytes) -> bytes:
+    if isinstance(source, bytes):
+        return source[:_HEAD_BYTES]
+    with source.open("rb") as stream:
+        return stream.read(_HEAD_BYTES)
+
+
+def _whole(source: Path | bytes) -> bytes:
+    return source if isinstance(source, bytes) else source.read_bytes()
+
+
+def _is_utf8(raw: bytes) -> bool:
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(raw)
+    except UnicodeDecodeError:
+        return False
+    return b"\0" not in raw
+
+
+def _decoded(raw: bytes, reading: Reading, code_page: str | None) -> str:
+    if raw[:4] in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE):
+        encoding = "utf-32"
+    elif raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+        encoding = "utf-16"
+    elif raw[:200].count(0) > len(raw[:200]) // 4:
+        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+    elif _is_utf8(raw + b" "):
+        return raw.decode("utf-8-sig")
+    else:
+        encoding = code_page or "cp1252"
+    try:
+        text = raw.decode(encoding)
+    except (UnicodeError, LookupError):
+        text = "\0"
+    if "\0" in text:
+        raise InputError(
+            f"{reading.name}: not text in {encoding}, nor a kind of file that ttcpd reads. "
+            "Save it as CSV, Excel or Parquet, or give --encoding."
+        )
+    reading.say(f"encoding {encoding}")
+    return text
+
+
+def _rows(lines: Any, separator: str) -> list[list[str]]:
+    return list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+
+
+def _separator(lines: list[str]) -> str:
+    """The first separator that splits most lines evenly. Commas come last: they may be decimal ones."""
+    lines = [line[:100_000] for line in lines if line.strip()]
+    if lines and (hint := re.fullmatch(r'"?sep=([\t;|,])"?', lines[0])):
+        return hint[1]
+    data = [line for line in lines if re.search(r"\d", line)] or lines
+    scores = {}
+    for separator in _SEPARATORS:
+        widths = Counter(len(row) for line in data for row in _rows([line], separator))
+        scores[separator] = sum(number for width, number in widths.items() if width > 1)
+        if separator != "," and scores[separator] > len(data) / 2:
+            return separator
+    headed = any("," in line and not numbers.is_number(line) for line in lines[: max(1, len(lines) // 2)])
+    return max(scores, key=lambda each: scores[each]) if headed and scores[","] else "\x1f"
+
+
+def _read_any(text: str, separator: str, file: str) -> tuple[pandas.DataFrame, int]:
+    reader = csv.reader(
+        io.StringIO(text.rstrip("\x1a").replace("\r\r\n", "\n"), newline=None),
+        delimiter=separator,
+        skipinitialspace=True,
+    )
+    rows: list[list[str]] = []
+    try:
+        for row in reader:
+            if any(cell.count("\n") > 1 and cell.count(separator) > 1 for cell in row):
+                raise csv.Error("a quotation mark is not closed")
+            rows.append([] if not rows and row and row[0].startswith("sep=") else row)
+    except csv.Error as error:
+        raise InputError(f"{file}, row {len(rows) + 1}: {error}. Correct the quotation marks.") from None
+    return grid.frame_from_rows(rows, file)
+
+
+def _read_regular(
+    source: Path | bytes, lines: list[str], separator: str, options: ReadOptions, text_columns: set[str]
+) -> tuple[pandas.DataFrame, int] | None:
+    """Rows of equal length, with plain decimal columns converted as they are read; else ``None``."""
+    rows = _rows([line[:100_000] for line in lines[:200]], separator)
+    if len(rows) < len(lines[:200]) or not any(map(any, rows[: grid.HEAD_ROWS])) or max(map(len, lines)) > 100_000:
+        return None
+    header = grid.header_position(rows)
+    columns = grid.headings(
+        rows[header], len(rows[header]), Path(str(source)).name if isinstance(source, Path) else "The file"
+    )
+    sample = [row for row in rows[header + 1 :] if len(row) == len(columns)]
+    marks = numbers.evidence(cell for row in sample for cell in row)
+    decimals = [
+        name
+        for name, cells in zip(columns, zip(*sample, strict=True), strict=False)
+        if names.bare(name) not in text_columns
+        and options.decimal != "comma"
+        and list(marks) == ["point"]
+        and any("." in cell for cell in cells)
+        and all(_PLAIN.fullmatch(cell) or cell in names.MISSING_MARKS for cell in cells)
+    ]
+    for converted in (decimals, []) if decimals else ([],):
+        try:
+            table = pyarrow.csv.read_csv(
+                pyarrow.BufferReader(source) if isinstance(source, bytes) else pyarrow.OSFile(str(source)),
+                pyarrow.csv.ReadOptions(skip_rows=header + 1, column_names=columns, block_size=1 << 22),
+                pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+                pyarrow.csv.ConvertOptions(
+                    column_types={
+                        name: pyarrow.float64() if name in converted else pyarrow.string() for name in columns
+                    },
+                    null_values=list(names.MISSING_MARKS),
+                ),
+            )
+        except pyarrow.ArrowInvalid:
+            continue
+        frame = table.to_pandas(
+            types_mapper={pyarrow.string(): pandas.ArrowDtype(pyarrow.string())}.get, split_blocks=True
+        )
+        frame.index = pandas.RangeIndex(header + 2, header + 2 + len(frame))
+        return frame, header
+    return None

@@ -1,0 +1,167 @@
+"""Finds the table in a grid of cells: below its titles, above its footnotes and totals."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas
+
+from ttcpd.core.arrays import Array
+from ttcpd.core.journal import warn
+from ttcpd.core.words import count, listing
+from ttcpd.errors import InputError
+from ttcpd.tables import names, numbers
+from ttcpd.tables.period_text import is_period
+from ttcpd.tables.table import Table, cell_text
+
+HEAD_ROWS = 60
+_TAIL_ROWS = 30
+_FOOTNOTE = re.compile(r"[*#†¹²³©]|\(?\d\) |(foot)?notes?\b|sources?\b|quelle\b|(generated|exported|printed)\b", re.I)
+_UNIT = re.compile(
+    r"[(\[]?(in )?(%|percent|fraction|bps?|years?|count|number|index|eur|usd|gbp|[-€$£])[\w .]{0,12}[)\]]?", re.I
+)
+
+
+def header_position(rows: Sequence[Sequence[str]]) -> int:
+    """The row of headings: the one that names most standard columns, else the first full row."""
+    filled = [[cell.strip() for cell in row if cell.strip()] for row in rows[:HEAD_ROWS]]
+    widest = max(map(len, filled))
+    full = [i for i, cells in enumerate(filled) if len(cells) >= min(widest, 2) and 2 * len(cells) >= widest]
+
+    def known(position: int) -> int:
+        cells = filled[position]
+        if sum(map(is_period, cells)) >= max(3, len(cells) // 2) and not is_period(cells[0]):
+            return 2  # periods across the columns
+        if any(numbers.is_number(cell) or is_period(cell) for cell in cells):
+            return 0
+        return sum(names.bare(cell) in names.KNOWN for cell in cells)
+
+    for position in full:
+        if known(position) == 0 and sum(numbers.is_number(cell) for cell in filled[position]) >= 2:
+            full = [i for i in full if i <= position]  # the data has begun
+            break
+    best = max(full, key=known)
+    return best if known(best) else next(i for i in full if len(filled[i]) >= widest - 1)
+
+
+def headings(row: Sequence[str], width: int, file: str) -> list[str]:
+    given = [" ".join(cell.replace("\ufeff", "").split()) for cell in row] + [""] * (width - len(row))
+    twice = {name for name in given if name and given.count(name) > 1}
+    if twice:
+        raise InputError(f"{file}, column '{min(twice)}': this heading appears twice. Rename or remove one of them.")
+    return [name or f"unnamed {position}" for position, name in enumerate(given, 1)]
+
+
+def frame_from_rows(rows: Sequence[Sequence[str]], file: str) -> tuple[pandas.DataFrame, int]:
+    """The rows below the header, numbered as in the file, and the header's position."""
+    if not any(cell.strip() for row in rows[:HEAD_ROWS] for cell in row):
+        raise InputError(f"{file}: there is no table in it. Check the path or the sheet.")
+    position = header_position(rows)
+    body = rows[position + 1 :]
+    width = max(map(len, rows[position:]))
+    frame = pandas.DataFrame(
+        [[*row, *[""] * (width - len(row))] for row in body],
+        columns=headings(rows[position], width, file),
+        index=pandas.RangeIndex(position + 2, position + 2 + len(body)),
+        dtype=object,
+    )
+    return frame, position
+
+
+def trimmed(table: Table) -> Table:
+    """Without empty rows and columns, a row of units, repeated headers, footnotes and totals."""
+    frame = table.frame
+    unused = [name for name in frame.columns if name.startswith("unnamed ") and _blank(frame[name]).all()]
+    table = replace(table, frame=frame.drop(columns=unused)) if unused else table
+    if table.frame.shape[1]:
+        table = _without_units(table.keep(~_empty_or_header(table.frame)))
+    end = len(table)
+    while end > max(1, len(table) - _TAIL_ROWS) and _is_footnote(table, end - 1):
+        end -= 1
+    if end < len(table):
+        table.reading.say(f"{count(len(table) - end, 'footnote row')} skipped")
+    last = end
+    while end > max(1, last - 3) and _is_total(table, end - 1):
+        end -= 1
+    if end < last:
+        warn("totals-row", f"{table.name}: row {listing(table.frame.index[end:last])} holds totals and was left out.")
+    return replace(table, frame=table.frame.iloc[:end])
+
+
+def _blank(series: pandas.Series) -> Array:
+    if pandas.api.types.is_numeric_dtype(series.dtype):
+        return np.asarray(series.isna())
+    return np.asarray(series.str.strip() == "", dtype=bool)
+
+
+def _empty_or_header(frame: pandas.DataFrame) -> Array:
+    # A column of numbers is the quickest to look through.
+    columns = sorted(frame.columns, key=lambda name: not pandas.api.types.is_numeric_dtype(frame[name].dtype))
+    empty = np.flatnonzero(_blank(frame[columns[0]]))
+    for name in columns[1:]:
+        if len(empty):
+            empty = empty[_blank(frame[name].iloc[empty])]
+    found = np.zeros(len(frame), dtype=bool)
+    found[empty] = True
+    if not pandas.api.types.is_numeric_dtype(frame[columns[0]].dtype):
+        again = np.flatnonzero(np.asarray(frame[columns[0]] == columns[0], dtype=bool))
+        found[[i for i in again if _cells(frame, int(i)) == list(frame.columns)]] = True
+    return found
+
+
+def _cells(frame: pandas.DataFrame, position: int) -> list[str]:
+    return [cell_text(cell).strip() for cell in frame.iloc[position].tolist()]
+
+
+def _without_units(table: Table) -> Table:
+    if len(table) < 2:
+        return table
+    units = _cells(table.frame, 0)
+    if not all(_UNIT.fullmatch(cell) for cell in units if cell) or set(units) <= {"", "-"}:
+        return table
+    columns = [
+        f"{name} ({unit})" if "%" in unit or "percent" in unit.lower() else name
+        for name, unit in zip(table.frame.columns, units, strict=True)
+    ]
+    table.reading.say("a row of units below the header")
+    return replace(table, frame=table.frame.iloc[1:].set_axis(columns, axis=1))
+
+
+def _is_footnote(table: Table, position: int) -> bool:
+    """Words at the foot of the table, in a row that holds no figures."""
+    cells = [cell for cell in _cells(table.frame, position) if cell]
+    figures = [cell for cell in cells if numbers.is_number(cell) or is_period(cell)]
+    if _FOOTNOTE.match(cells[0]) and " " in " ".join(cells):
+        return not figures or (len(cells) < table.frame.shape[1] and " " in cells[0])
+    apart = bool((np.diff(table.frame.index[max(0, position - _TAIL_ROWS) : position + 1]) > 1).any())
+    alone = len(cells) == 1 and table.frame.shape[1] > 1
+    return not figures and ((alone and " " in cells[0]) or (apart and (alone or " " in cells[0])))
+
+
+def _is_total(table: Table, position: int) -> bool:
+    """A last row named Total (unless it has a period: a firm may be so named), or unnamed sums."""
+    cells = _cells(table.frame, position)
+    dated = [
+        cell
+        for name, cell in zip(table.frame.columns, cells, strict=True)
+        if names.bare(name) in names.SYNONYMS["period"]
+    ]
+    if any(map(is_period, dated)):
+        return False
+    if names.TOTAL.fullmatch(next(filter(None, cells))):
+        return bool(dated) or "" in cells or _holds_sum(table, position)
+    return not cells[0] and position > 2 and _holds_sum(table, position)
+
+
+def _holds_sum(table: Table, position: int) -> bool:
+    for name in table.frame.columns:
+        try:
+            values = table.numbers(name)
+        except InputError:
+            continue
+        if values[position] > 0 and np.isclose(np.nansum(values[:position]), values[position], rtol=1e-6):
+            return True
+    return False

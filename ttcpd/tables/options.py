@@ -1,0 +1,57 @@
+"""Options that say how a table is read."""
+
+from typing import Literal
+
+from ttcpd.core.options import Frequency, Names, NumberOrName, Options, Text, Texts, option
+
+Units = Literal["percent", "fraction"]
+Kind = Literal["default", "loss", "delinquency"]
+
+
+class ReadOptions(Options):
+    where: Texts = option((), "Keep rows where COLUMN=VALUE, in every input that has the column. Repeatable.")
+    sheet: Text = option(None, "Sheet of the main Excel file. Any path may also be written FILE.xlsx::SHEET.")
+    decimal: Literal["point", "comma"] | None = option(None, "Decimal mark, where a file leaves it in doubt.")
+    date_order: Literal["day-first", "month-first"] | None = option(
+        None, "Order of day and month, where a file leaves it in doubt."
+    )
+    encoding: Text = option(None, "Code page of text files that are not Unicode, such as cp1250.")
+    frequency: Frequency | None = option(None, "Frequency of the main table, where its dates leave it in doubt.")
+    period: Text = option(None, "Name of the period column.")
+
+
+class CountOptions(ReadOptions):
+    units: Units | None = option(None, "Whether the file's rates or PDs are percent or fractions.")
+    obligors: Text = option(None, "Name of the column of obligor counts.")
+    defaults: Text = option(None, "Name of the column of default counts.")
+    segment: Text = option(None, "Name of the segment column.")
+    ead: Text = option(None, "Name of the exposure column.")
+    horizon: Literal["year", "period"] | None = option(
+        None, "Whether quarterly or monthly rates and counts cover a year, or one period and are compounded."
+    )
+    observed: Text = option(None, "Use only the periods FROM:TO; either end may be left out.")
+
+
+class RatesOptions(CountOptions):
+    column: Text = option(None, "Name of the default rate column, to pick one series of a wide file.")
+    kind: Kind = option("default", "What the series is. Loss rates are divided by the LGD.")
+    lgd: NumberOrName = option(None, "LGD as a fraction; 0.45 if left out.")
+    floor: float | None = option(None, "Raise lower rates, such as zeros, to this fraction.", gt=0, lt=0.5)
+
+
+class FirmOptions(ReadOptions):
+    firm: Text = option(None, "Name of the firm column.")
+    default: Text = option(None, "Name of the default column.")
+    outcome_lag: int = option(0, "1 if a row's default and PD speak of the year after its period.", ge=0, le=5)
+
+
+class PanelOptions(FirmOptions):
+    default_date: Text = option(None, "Column of default dates, from which the one-year outcome is built.")
+    segment: Text = option(None, "Name of the segment column.")
+    ead: Text = option(None, "Name of the exposure column.")
+
+
+class PortfolioOptions(CountOptions, FirmOptions):
+    pd: Text = option(None, "Name of the PD column.")
+    grade: Text = option(None, "Name of the grade column.")
+    grade_order: Names = option((), "Grades from best to worst, with commas. By mean PD if left out.")

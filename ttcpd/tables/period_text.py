@@ -1,0 +1,79 @@
+"""One period or date, as people write it."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from typing import Literal, NamedTuple
+
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH_NUMBERS = {
+    name[:length]: number for number, name in enumerate(_MONTHS.split(), 1) for length in (3, 4, len(name))
+}
+_SEP = r"[-/.:, ]*"
+_YEAR = r"(?P<y>\d{4}|'?\d{2})"
+_NAME = r"(?P<name>[a-z]{3,9})"
+_CLOCK = re.compile(r"[t ]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?$")
+_EXCEL_EPOCH = datetime.date(1899, 12, 30)
+
+Form = Literal["year", "quarter", "month", "date", "either-order", "number"]
+_FORMS: list[tuple[Form, re.Pattern[str]]] = [
+    (form, re.compile(pattern, re.ASCII))  # type: ignore[misc]
+    for form, pattern in [
+        ("year", r"(?:[cf]y ?|yr)?(?P<y>\d{4})(?: ?\[yr\d{4}\])?"),
+        ("year", rf"fy ?{_YEAR}"),
+        ("quarter", rf"{_YEAR}{_SEP}q0?(?P<a>[1-4])"),
+        ("quarter", rf"q0?(?P<a>[1-4]){_SEP}{_YEAR}"),
+        ("quarter", rf"(?P<a>[1-4])q{_SEP}{_YEAR}"),
+        ("month", rf"(?P<y>\d{{4}})(?:{_SEP}m|[-/])(?P<a>\d\d?)"),
+        ("month", r"(?P<y>\d{4})\.?(?P<a>\d\d)"),
+        ("month", r"(?P<a>\d\d?)[-/.](?P<y>\d{4})"),
+        ("month", rf"(?P<y>\d{{4}}){_SEP}{_NAME}\.?"),
+        ("month", rf"{_NAME}{_SEP}{_YEAR}"),
+        ("date", r"(?P<y>\d{4})[-/.] ?(?P<a>\d\d?)[-/.] ?(?P<b>\d\d?)\.?"),
+        ("date", r"(?P<y>\d{4})(?P<a>\d\d)(?P<b>\d\d)"),
+        ("date", rf"(?P<b>\d\d?)(?:st|nd|rd|th)?{_SEP}{_NAME}{_SEP}{_YEAR}"),
+        ("date", rf"{_NAME}{_SEP}(?P<b>\d\d?)(?:st|nd|rd|th)?[-/, ]+{_YEAR}"),
+        ("either-order", rf"(?P<a>\d\d?)[-/.] ?(?P<b>\d\d?)[-/.] ?{_YEAR}"),
+    ]
+]
+
+
+class Stamp(NamedTuple):
+    """``part`` is the quarter or month. In an ``either-order`` date, ``part`` and ``day`` stand as written."""
+
+    form: Form
+    year: int
+    part: int = 1
+    day: int = 1
+
+
+def parse_stamp(cell: str) -> Stamp | None:
+    text = " ".join(cell.replace("–", "-").replace("−", "-").lower().split()).lstrip("'")
+    text = re.sub(r"(?<=\d)[.,]0+$", "", _CLOCK.sub("", text))
+    if re.fullmatch(r"0|[1-9][0-9]{0,2}", text):
+        return Stamp("number", int(text))
+    if re.fullmatch(r"[1-7][0-9]{4}", text):
+        date = _EXCEL_EPOCH + datetime.timedelta(days=int(text))
+        # 20121 is the first quarter of 2012 to some, and a day in 1955 to Excel.
+        return None if re.fullmatch(r"(19[5-9].|20[0-4].)[1-4]", text) else Stamp("date", *date.timetuple()[:3])
+    for form, pattern in _FORMS:
+        if match := pattern.fullmatch(text):
+            return _stamp(form, match.groupdict())
+    return None
+
+
+def _stamp(form: Form, parts: dict[str, str]) -> Stamp | None:
+    digits = parts["y"].lstrip("'")
+    year = int(digits)
+    if len(digits) == 2:
+        year += 2000 if year < 50 else 1900
+    part = _MONTH_NUMBERS.get(parts["name"], 0) if "name" in parts else int(parts.get("a", 1))
+    if not 1700 <= year <= 2250 or (form != "either-order" and not 1 <= part <= 12):
+        return None
+    return Stamp(form, year, part, int(parts.get("b", 1)))
+
+
+def is_period(cell: str) -> bool:
+    stamp = parse_stamp(cell)
+    return stamp is not None and stamp.form != "number"

@@ -1,0 +1,188 @@
+"""A column of periods: the frequency and the order of day and month are decided over all of it."""
+
+from __future__ import annotations
+
+import calendar
+import datetime
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas
+
+from ttcpd.core.arrays import Array
+from ttcpd.errors import InputError
+from ttcpd.tables.period_text import Stamp, parse_stamp
+
+FREQUENCIES = {"annual": "Y", "quarterly": "Q", "monthly": "M", "daily": "D"}
+PER_YEAR = {"annual": 1, "quarterly": 4, "monthly": 12, "daily": 365}
+_EXAMPLES = "Write periods as 2012, 2012Q1, 2012-03 or 2012-03-31"
+
+
+class PeriodError(InputError):
+    """A fault in the cell at ``position``; the table that holds it adds the file and row."""
+
+    def __init__(self, message: str, position: int = 0) -> None:
+        super().__init__(message)
+        self.position = position
+
+
+@dataclass(frozen=True)
+class Periods:
+    index: pandas.PeriodIndex
+    year_end: int = 12  # the month in which the table's years end
+    note: str = ""
+
+
+def frequency_of(periods: pandas.PeriodIndex | pandas.Series | pandas.Period) -> str:
+    holder = periods.array if isinstance(periods, pandas.Series) else periods
+    return next(name for name, code in FREQUENCIES.items() if holder.freqstr[0] == code)
+
+
+def per_year(periods: pandas.PeriodIndex | pandas.Series | pandas.Period) -> int:
+    return PER_YEAR[frequency_of(periods)]
+
+
+def from_ordinals(ordinals: Array, frequency: str) -> pandas.PeriodIndex:
+    dtype = pandas.PeriodDtype(FREQUENCIES[frequency])
+    return pandas.PeriodIndex(pandas.arrays.PeriodArray(np.asarray(ordinals, dtype=np.int64), dtype=dtype))
+
+
+def ordinals(periods: pandas.PeriodIndex | pandas.Series) -> Array:
+    return np.asarray(periods.array.asi8)
+
+
+def span(periods: pandas.PeriodIndex | pandas.Series) -> str:
+    first, last = periods.min(), periods.max()
+    return str(first) if first == last else f"{first} to {last}"
+
+
+def outcome_shift(periods: pandas.PeriodIndex | pandas.Series, outcome_lag: int) -> int:
+    """Periods from a panel row to the middle of the year that its default and PD speak of."""
+    return outcome_lag * per_year(periods) + per_year(periods) // 2
+
+
+def parse_periods(
+    cells: Sequence[str], date_order: str | None = None, frequency: str | None = None, *, daily: bool = False
+) -> Periods:
+    """Read the distinct cells of a column. Days are kept only if ``daily``; else they stand for their month."""
+    if years := _split_years(cells):
+        return Periods(from_ordinals(np.array(years) - 1970, "annual"), note="split years, named after their end")
+    stamps = _stamps(cells)
+    form, note = stamps[0].form, ""
+    if any(stamp.form == "either-order" for stamp in stamps):
+        order = date_order or _date_order(stamps, cells)
+        stamps = [_ordered(stamp, order) for stamp in stamps]
+        form, note = "date", f"{order} dates"
+    year, part = np.array([(stamp.year, stamp.part) for stamp in stamps]).T
+    if form == "number":
+        if np.ptp(year) >= len(set(year)):
+            raise PeriodError(f"'{cells[0]}' is not a period. {_EXAMPLES}, or number the years 1, 2, 3.")
+        note = "numbered periods taken as years"
+    if form in ("month", "date"):
+        return _from_dates(stamps, cells, frequency, daily, note)
+    own = "quarterly" if form == "quarter" else "annual"
+    if frequency and PER_YEAR[frequency] > PER_YEAR[own]:
+        raise PeriodError(f"'{cells[0]}' is {own}, not {frequency}. Leave out --frequency, or correct it.")
+    index = from_ordinals((year - 1970) * PER_YEAR[own] + part - 1, own)
+    return Periods(index.asfreq(FREQUENCIES[frequency or own]), note=note)
+
+
+def _split_years(cells: Sequence[str]) -> list[int] | None:
+    """Fiscal years written 2011/12 or 2011-2012. One cell alone could be a month."""
+    matches = [re.fullmatch(r"(?i)(?:fy ?)?((?:19|20)\d\d)[-/–](\d\d|\d{4})", cell.strip()) for cell in cells]
+    years = [int(match[1]) + 1 for match in matches if match and str(int(match[1]) + 1).endswith(match[2])]
+    return years if len(years) == len(cells) > 1 else None
+
+
+def _stamps(cells: Sequence[str]) -> list[Stamp]:
+    stamps = []
+    for position, cell in enumerate(cells):
+        stamp = parse_stamp(cell)
+        if stamp is None:
+            cause = f"'{cell}' is not a period" if cell.strip() else "the period is empty"
+            raise PeriodError(f"{cause}. {_EXAMPLES}.", position)
+        stamps.append(stamp)
+    forms = ["date" if stamp.form == "either-order" else stamp.form for stamp in stamps]
+    usual = max(dict.fromkeys(forms), key=forms.count)
+    for position, form in enumerate(forms):
+        if form != usual:
+            raise PeriodError(
+                f"'{cells[position]}' is a {form}, but '{cells[forms.index(usual)]}' is a {usual}. "
+                "Keep one frequency in a table, or pick its rows with --where.",
+                position,
+            )
+    return stamps
+
+
+def _date_order(stamps: list[Stamp], cells: Sequence[str]) -> str:
+    open_ones = [stamp for stamp in stamps if stamp.form == "either-order"]
+    first, second = {stamp.part for stamp in open_ones}, {stamp.day for stamp in open_ones}
+    if max(first) > 12 or all(stamp.part == stamp.day for stamp in open_ones):
+        return "day-first"
+    if max(second) > 12:
+        return "month-first"
+    # Over several years, 01/04 and 01/07 start periods; nobody reports on the 4th and 7th of January only.
+    if len({stamp.year for stamp in open_ones}) > 1 and len(first) + len(second) > 2 and {1} in (first, second):
+        return "day-first" if first == {1} else "month-first"
+    position = next(i for i, stamp in enumerate(stamps) if stamp.form == "either-order" and stamp.part != stamp.day)
+    raise PeriodError(
+        f"'{cells[position]}' could have its day or its month first. Give --date-order day-first or month-first.",
+        position,
+    )
+
+
+def _ordered(stamp: Stamp, order: str) -> Stamp:
+    swap = stamp.form == "either-order" and order == "day-first"
+    return Stamp("date", stamp.year, *((stamp.day, stamp.part) if swap else (stamp.part, stamp.day)))
+
+
+def _from_dates(stamps: list[Stamp], cells: Sequence[str], frequency: str | None, daily: bool, note: str) -> Periods:
+    dates = []
+    for position, stamp in enumerate(stamps):
+        try:
+            dates.append(datetime.date(*stamp[1:]))
+        except ValueError:
+            cause = f"'{cells[position]}' is not a real date{f' among {note}' if note else ''}"
+            raise PeriodError(f"{cause}. Correct it, or check --date-order.", position) from None
+    months = np.array([(date.year - 1970) * 12 + date.month - 1 for date in dates])
+    distinct = np.unique(months)
+    if daily and not frequency and len(set(dates)) > len(distinct):
+        return Periods(from_ordinals(np.array(dates, dtype="datetime64[D]").astype(np.int64), "daily"), note=note)
+    if not frequency and len(distinct) > 6 and set(distinct % 12) == {0, 1, 2, 3}:
+        raise PeriodError(
+            f"'{cells[0]}' and the rest run from 1 to 4 in every year, so they may be quarters. "
+            "Write them as 2012Q1, or give --frequency monthly."
+        )
+    step = int(np.gcd.reduce(np.diff(distinct), initial=12))
+    frequency = frequency or ("annual" if step == 12 else "quarterly" if step % 3 == 0 else "monthly")
+    index = from_ordinals(months // (12 // PER_YEAR[frequency]), frequency)
+    ends = stamps[0].form == "month" or min(date.day for date in dates) >= 25
+    month = dates[0].month
+    if frequency == "annual" and step == 12 and len(distinct) > 1 and ends and month not in (1, 12):
+        return Periods(index, month, f"fiscal years that end in {calendar.month_name[month]}, named after their end")
+    return Periods(index, note=note)
+
+
+def parse_period(text: object, frequency: str, flag: str, *, end: bool = False) -> pandas.Period:
+    """A period given as an option. A coarser one stands for its first part, or its last if ``end``."""
+    stamp = parse_stamp(str(text))
+    try:
+        own = "monthly" if stamp and stamp.form in ("month", "date", "either-order") else None
+        period = parse_periods([str(text)], frequency=own).index[0]
+    except PeriodError as error:
+        raise InputError(f"{flag}: {error}") from None
+    return period.asfreq(FREQUENCIES[frequency], "end" if end else "start")
+
+
+def within(periods: pandas.PeriodIndex | pandas.Series, text: str, flag: str) -> Array:
+    """Which periods lie in ``FROM:TO``. Either end may be left out; a lone period is itself."""
+    first, colon, last = (part.strip() for part in text.partition(":"))
+    frequency = frequency_of(periods)
+    low = parse_period(first, frequency, flag).ordinal if first else -np.inf
+    last = last if colon else first
+    high = parse_period(last, frequency, flag, end=True).ordinal if last else np.inf
+    if low > high:
+        raise InputError(f"{flag} {text}: the range ends before it starts. Write FROM:TO.")
+    return np.asarray((ordinals(periods) >= low) & (ordinals(periods) <= high))

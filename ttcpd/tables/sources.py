@@ -1,0 +1,171 @@
+"""Any source of a table, as a ``Table``: a file of any supported kind, or a table in memory."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas
+import pyarrow
+
+from ttcpd.core.journal import Reading, record, record_filter
+from ttcpd.core.options import Source
+from ttcpd.core.words import count, key, suggestion
+from ttcpd.errors import InputError
+from ttcpd.tables import grid, names
+from ttcpd.tables.delimited import read_delimited
+from ttcpd.tables.options import ReadOptions
+from ttcpd.tables.period_text import is_period
+from ttcpd.tables.table import Table, cell_text
+
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_SHARED_OPTIONS = ("where", "decimal", "date_order", "encoding")
+_LABEL_OPTIONS = ("period", "firm", "grade", "segment", "default_date")
+
+
+def side_options(options: ReadOptions) -> ReadOptions:
+    """The reading options that also hold for the other inputs of a command."""
+    return ReadOptions(**{name: getattr(options, name) for name in _SHARED_OPTIONS})
+
+
+def is_path(source: Source) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def is_parquet(source: Source) -> bool:
+    if not is_path(source):
+        return False
+    path = Path(source).expanduser()
+    return path.is_dir() or (path.suffix.lower() in (".parquet", ".pq", ".parq") and path.is_file())
+
+
+def load(source: Source, options: ReadOptions, what: str, text_columns: Iterable[str] = ()) -> Table:
+    """Load a table and apply ``--where``. ``what`` names a table that has no file name."""
+    if isinstance(source, Table):
+        record(source.reading)
+        return replace(source, options=options)
+    if is_path(source):
+        chosen = [getattr(options, name, None) or "" for name in _LABEL_OPTIONS]
+        filtered = [condition.partition("=")[0] for condition in options.where]
+        text = names.LABELS | {names.bare(name) for name in (*text_columns, *chosen, *filtered)}
+        table = _load_file(os.fspath(source), options, text)
+    else:
+        reading = record(Reading(f"the {what} table"))
+        table = Table(tidy_frame(_in_memory(source, what), reading.name), reading, options)
+    if not len(table):
+        table.fail("there are no rows below the header. Check the file.")
+    return filtered_rows(table)
+
+
+def _load_file(given: str, options: ReadOptions, text_columns: set[str]) -> Table:
+    file, _, sheet = given.partition("::")
+    path = Path(file).expanduser()
+    reading = record(Reading(path.name + f"::{sheet}" * bool(sheet), path))
+    suffix = path.suffix.lower()
+    try:
+        if not path.exists():
+            near = suggestion(path.name, [each.name for each in path.parent.iterdir()]) if path.parent.is_dir() else ""
+            raise InputError(f"{file}: there is no such file. {near if near.startswith('Did') else 'Check the path.'}")
+        if suffix in _WORKBOOKS:
+            from ttcpd.tables.workbooks import read_workbook
+
+            return read_workbook(path, sheet or options.sheet, reading, options)
+        if is_parquet(path) or suffix in (".dta", ".sas7bdat", ".xpt"):
+            return Table(tidy_frame(_read_binary(path), reading.name), reading, options)
+        return read_delimited(path, reading, options, text_columns)
+    except OSError as error:
+        raise InputError(
+            f"{file}: cannot be opened ({error.strerror or error}). Close it, or check the path."
+        ) from None
+
+
+def _read_binary(path: Path) -> pandas.DataFrame:
+    try:
+        if is_parquet(path):
+            import pyarrow.parquet
+
+            return arrow_frame(pyarrow.parquet.read_table(path))
+        if path.suffix.lower() == ".dta":
+            return pandas.read_stata(path)
+        return pandas.read_sas(path, encoding="cp1252")
+    except Exception as error:  # these readers raise whatever a damaged file happens to trip
+        raise InputError(
+            f"{path}: damaged, or not the kind of file that its name says ({error}). Save it again."
+        ) from None
+
+
+def arrow_frame(table: pyarrow.Table) -> pandas.DataFrame:
+    """Text stays in Arrow's memory, and whole numbers with gaps stay exact."""
+    kept = {kind: pandas.ArrowDtype(kind) for kind in (pyarrow.string(), pyarrow.large_string())}
+    if any(column.null_count and pyarrow.types.is_integer(column.type) for column in table.columns):
+        kept[pyarrow.int64()] = pandas.Int64Dtype()
+    views = [
+        field.with_type(pyarrow.string()) if field.type == pyarrow.string_view() else field for field in table.schema
+    ]
+    if views != list(table.schema):
+        table = table.cast(pyarrow.schema(views))
+    return table.to_pandas(types_mapper=kept.get, split_blocks=True)
+
+
+def _in_memory(source: Any, what: str) -> pandas.DataFrame:
+    if isinstance(source, pandas.Series):
+        return source.to_frame("value" if source.name is None else source.name)
+    if isinstance(source, pandas.DataFrame):
+        return source
+    if hasattr(source, "__arrow_c_stream__"):
+        return arrow_frame(pyarrow.table(source))
+    if isinstance(getattr(source, "data", None), pandas.DataFrame):
+        return source.data  # the rows of an earlier stage's result
+    raise InputError(
+        f"The {what} table must be a path or a pandas, polars or Arrow table, not a {type(source).__name__}."
+    )
+
+
+def tidy_frame(frame: pandas.DataFrame, name: str, first_row: int = 1) -> pandas.DataFrame:
+    """A meaningful index becomes columns, headings become text, and rows are numbered."""
+    index = frame.index
+    levels = [level for level in index.names if level is not None and level not in frame.columns]
+    undated = not any(names.bare(column) in names.SYNONYMS["period"] for column in frame.columns)
+    if levels:
+        frame = frame.reset_index(levels)
+    elif undated and index.nlevels == 1 and len(index) and _holds_periods(index):
+        frame = frame.reset_index(names="period")
+    columns = grid.headings([cell_text(column) for column in frame.columns], frame.shape[1], name)
+    frame = frame.copy(deep=False)
+    frame.columns, frame.index = columns, pandas.RangeIndex(first_row, first_row + len(frame))
+    return frame
+
+
+def _holds_periods(index: pandas.Index) -> bool:
+    if pandas.api.types.is_integer_dtype(index):
+        return bool(index.min() >= 1900 and index.max() <= 2100 and index.is_unique)
+    return all(is_period(cell_text(value)) for value in index[:5])
+
+
+def filtered_rows(table: Table, *, strict: bool = True) -> Table:
+    """Conditions on one column are alternatives; conditions on different columns must all hold."""
+    wanted: dict[str, list[str]] = {}
+    for condition in table.options.where:
+        name, equals, value = condition.partition("=")
+        if not equals:
+            raise InputError(f"--where {condition}: write it as COLUMN=VALUE.")
+        column = table.named(name) or (table.find(key(name)) if key(name) in names.SYNONYMS else None)
+        if column is not None:
+            record_filter(condition)
+            wanted.setdefault(column, []).append(value.strip())
+    for column, values in wanted.items():
+        labels = table.labels(column, required=False)
+        known = list(labels.categories)
+        matches = []
+        for value in values:
+            same = [value] if value in known else [each for each in known if each.casefold() == value.casefold()]
+            if not same and strict:
+                table.fail(f"no row has '{value}'. {suggestion(value, known)}", column)
+            matches += same
+        table = table.keep(np.asarray(labels.isin(matches)))
+        table.reading.say(f"{count(len(table), 'row')} where {column} is {' or '.join(values)}")
+    return table

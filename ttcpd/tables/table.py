@@ -1,0 +1,238 @@
+"""A table as it was loaded, with typed access to its columns. Every fault names file, column and row."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas
+import pyarrow
+from pandas.api.types import is_bool_dtype, is_numeric_dtype
+
+from ttcpd.core.arrays import Array
+from ttcpd.core.journal import Reading
+from ttcpd.core.words import flag, key, listing, suggestion
+from ttcpd.errors import InputError
+from ttcpd.tables import names, numbers
+from ttcpd.tables.options import ReadOptions
+from ttcpd.tables.periods import PeriodError, Periods, parse_periods
+
+_EVIDENCE_ROWS = 2_000
+
+
+def cell_text(value: Any) -> str:
+    """A cell of any type as the text that a user sees."""
+    if isinstance(value, str):
+        return value
+    if value is None or value is pandas.NA or value != value:
+        return ""
+    if isinstance(value, datetime.date):
+        return f"{value.year:04d}-{value.month:02d}-{value.day:02d}"
+    if isinstance(value, float | np.floating):
+        return str(int(value)) if float(value).is_integer() else repr(float(value))
+    return value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
+
+
+def _identifier(text: str) -> str:
+    """Without stray spaces, or the apostrophe that guards a formula-like name in our own CSV files."""
+    text = text.strip()
+    return text[1:] if text[:2] in ("'=", "'+", "'-", "'@") else text
+
+
+@dataclass(frozen=True)
+class Table:
+    """The frame's index holds the row numbers that the user sees."""
+
+    frame: pandas.DataFrame
+    reading: Reading
+    options: ReadOptions
+    separator: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.reading.name
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def keep(self, rows: Array) -> Table:
+        return self if rows.all() else replace(self, frame=self.frame[rows])
+
+    def fail(self, message: str, column: str | None = None, rows: Array | None = None) -> NoReturn:
+        place = [self.name]
+        if column is not None:
+            place.append(f"column '{column}'")
+        if rows is not None:
+            found = self.frame.index[rows]
+            shown = (
+                listing(found[:5])
+                if len(found) <= 5
+                else f"{', '.join(map(str, found[:4]))} and {len(found) - 4:,} more"
+            )
+            place.append(f"row{'s' * (len(found) > 1)} {shown}")
+        raise InputError(f"{', '.join(place)}: {message}")
+
+    def refuse(self, wrong: Array, column: str, message: str) -> None:
+        """Fail if any row is ``wrong``. ``{}`` in the message stands for the first such cell."""
+        if wrong.any():
+            cell = cell_text(self.frame[column].iloc[int(np.argmax(wrong))]).strip()
+            self.fail(message.replace("{}", f"'{cell}'" if cell else "an empty cell"), column, wrong)
+
+    # Columns by name
+
+    def named(self, name: str) -> str | None:
+        """The column with this name; letter case, spacing and a unit in the heading do not matter."""
+        for same in (str, key, names.bare):
+            found = [column for column in self.frame.columns if same(column) == (same(name) or name)]
+            if len(found) > 1:
+                self.fail(f"the columns {listing(map(repr, found))} all match '{name}'. Rename or remove one.")
+            if found:
+                return str(found[0])
+        return None
+
+    def column(self, name: str) -> str:
+        found = self.named(name)
+        if found is None:
+            self.fail(f"there is no column '{name}'. {suggestion(name, self.frame.columns)}")
+        return found
+
+    def find(self, standard: str) -> str | None:
+        """The column that plays a standard part: the one that its option names, or a synonym."""
+        chosen = getattr(self.options, standard, None)
+        if isinstance(chosen, str):
+            return self.column(chosen)
+        return next(filter(None, map(self.named, names.SYNONYMS[standard])), None)
+
+    def need(self, standard: str) -> str:
+        found = self.find(standard)
+        if found is None:
+            remedy = f"Name one with {flag(standard)}" if hasattr(self.options, standard) else "Add or rename one"
+            self.fail(f"there is no '{standard}' column among {listing(self.frame.columns, 12)}. {remedy}.")
+        return found
+
+    # Columns by type
+
+    def distinct(self, column: str) -> tuple[Array, list[str]]:
+        """Each row's position among the column's distinct cells, and those cells as text."""
+        try:
+            codes, values = pandas.factorize(self.frame[column])
+        except (TypeError, pyarrow.ArrowException):
+            self.fail("the cells hold lists or other objects. Give text or numbers.", column)
+        cells = [cell_text(value) for value in values.tolist()]
+        if codes.min(initial=0) < 0:
+            codes, cells = np.where(codes < 0, len(cells), codes), [*cells, ""]
+        return codes, cells
+
+    def labels(self, column: str, *, required: bool = True) -> pandas.Categorical:
+        """Identifiers, as text: ``007`` is not ``7``, and ``NA`` is a name."""
+        codes, cells = self.distinct(column)
+        merged, categories = pandas.factorize(np.array([_identifier(cell) or None for cell in cells], dtype=object))
+        codes = merged[codes]
+        if required:
+            self.refuse(codes < 0, column, "the cell is empty. Fill it in, or remove the row.")
+        return pandas.Categorical.from_codes(codes, pandas.Index(categories, dtype=object), validate=False)
+
+    def flags(self, column: str) -> Array:
+        """1, 0 or NaN, from numbers or from words such as yes and no."""
+        codes, cells = self.distinct(column)
+        values = np.full(len(cells), np.nan)
+        wrong = np.zeros(len(cells), dtype=bool)
+        for position, cell in enumerate(cells):
+            text = numbers.clean(cell)[0]
+            number = numbers.value(text.replace(",", "."), "point")
+            if number is None:
+                number = 1 if key(text) in names.TRUE else 0 if key(text) in names.FALSE else -1
+            values[position], wrong[position] = number, bool(text) and number not in (0, 1)
+        if wrong.any():
+            self.refuse(wrong[codes], column, "{} is neither 0 nor 1. Write 0 and 1, no and yes, or false and true.")
+        return np.asarray(values[codes])
+
+    def periods(self, column: str, *, frequency: str | None = None, daily: bool = False) -> Periods:
+        codes, cells = self.distinct(column)
+        try:
+            parsed = parse_periods(cells, self.options.date_order, frequency, daily=daily)
+        except PeriodError as error:
+            self.fail(str(error), column, codes == error.position)
+        if parsed.note:
+            self.reading.say(parsed.note)
+        return replace(parsed, index=parsed.index.take(codes))
+
+    def numbers(self, column: str) -> Array:
+        """Numbers, with NaN where missing. ``12%`` is 0.12."""
+        values, percent = self.written_numbers(column)
+        return values if percent is None else np.where(percent, values / 100, values)
+
+    def counts(self, column: str) -> Array:
+        values = self.written_numbers(column, whole=True)[0]
+        self.refuse((values < 0) | (values % 1 > 0), column, "{} is not a count. Write a whole number, 0 or more.")
+        return values
+
+    def written_numbers(self, column: str, *, whole: bool = False) -> tuple[Array, Array | None]:
+        """The numbers as written, and which of them carry a percent sign (``None`` if none does)."""
+        series = self.frame[column]
+        if is_numeric_dtype(series.dtype) or is_bool_dtype(series.dtype):
+            values = series.to_numpy(dtype=float, na_value=np.nan) if series.dtype != float else series.to_numpy()
+        elif (values := self._plain_numbers(series)) is None:
+            return self._parsed_numbers(column, whole)
+        self.refuse(np.isinf(values), column, "{} is not a finite number. Correct it, or leave the cell empty.")
+        return values, None
+
+    def _plain_numbers(self, series: pandas.Series) -> Array | None:
+        """The quick way, for text that a program wrote."""
+        if self.separator != "," or self.options.decimal == "comma" or "comma" in self._file_marks:
+            return None
+        try:
+            return np.asarray(pyarrow.array(series).cast(pyarrow.float64()))
+        except pyarrow.ArrowException:
+            return None
+
+    def _parsed_numbers(self, column: str, whole: bool) -> tuple[Array, Array | None]:
+        codes, cells = self.distinct(column)
+        cleaned = [numbers.clean(cell) for cell in cells]
+        mark = self._decimal_mark(column, [text for text, _ in cleaned], codes, whole)
+        parsed = [numbers.value(text, mark) for text, _ in cleaned]
+        if None in parsed:
+            wrong = np.array([value is None for value in parsed])[codes]
+            reading = " with a decimal comma" * (mark == "comma")
+            self.refuse(wrong, column, f"{{}} is not a number{reading}. Correct it, or leave the cell empty.")
+        if mark == "comma":
+            self.reading.say("decimal commas")
+        percent = np.array([sign for _, sign in cleaned], dtype=bool)
+        return np.array(parsed, dtype=float)[codes], percent[codes] if percent.any() else None
+
+    def _decimal_mark(self, column: str, texts: list[str], codes: Array, whole: bool) -> str:
+        if self.options.decimal and self.separator:
+            return self.options.decimal
+        own = numbers.evidence(texts)
+        if len(own) > 1:
+            cause = f"'{own['point']}' has a decimal point and '{own['comma']}' a decimal comma"
+            self.fail(f"{cause}. Write all numbers one way.", column, codes == texts.index(own["comma"]))
+        for marks in (own, self._file_marks):
+            if len(marks) == 1:
+                return next(iter(marks))
+        doubtful = [text for text in texts if ("," in text or "." in text) and numbers.marks(text)]
+        if not doubtful:
+            return "point"
+        points = all("." in text for text in doubtful)
+        if whole and any(not text.endswith("000") for text in doubtful):
+            return "comma" if points else "point"  # a count has no decimals, so the mark groups thousands
+        if self.options.decimal or (points and self.separator != ";"):
+            return self.options.decimal or "point"
+        self.fail(
+            f"the mark in '{doubtful[0]}' could set off decimals or thousands. Give --decimal point or comma.",
+            column,
+            codes == texts.index(doubtful[0]),
+        )
+
+    @cached_property
+    def _file_marks(self) -> dict[str, str]:
+        """The decimal marks that the file's other columns show beyond doubt."""
+        head = self.frame.iloc[: max(20, _EVIDENCE_ROWS // max(1, self.frame.shape[1]))]
+        cells: Iterable[Any] = (
+            cell for column in head.columns if names.bare(column) not in names.LABELS for cell in head[column]
+        )
+        return numbers.evidence(numbers.clean(cell)[0] for cell in cells if isinstance(cell, str))

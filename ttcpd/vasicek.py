@@ -1,0 +1,36 @@
+"""The one-factor model. Φ is the standard normal distribution function; positive Y means good times."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtr, ndtri
+
+Floats = NDArray[np.float64]
+
+
+def pit_pd(ttc_pd: ArrayLike, rho: ArrayLike, y: ArrayLike) -> Floats:
+    """p(Y) = Φ((Φ⁻¹(q) − √ρ·Y) / √(1 − ρ))."""
+    return np.asarray(ndtr((ndtri(ttc_pd) - np.sqrt(rho) * np.asarray(y)) / np.sqrt(np.subtract(1, rho))))
+
+
+def ttc_pd(pit_pd: ArrayLike, rho: ArrayLike, y: ArrayLike) -> Floats:
+    """q = Φ(√ρ·Y + √(1 − ρ)·Φ⁻¹(p)). For a model of PiT-ness α, pass ρα² as ``rho``."""
+    return np.asarray(ndtr(np.sqrt(rho) * np.asarray(y) + np.sqrt(np.subtract(1, rho)) * ndtri(pit_pd)))
+
+
+def implied_y(default_rate: ArrayLike, ttc_pd: ArrayLike, rho: ArrayLike) -> Floats:
+    """Y = (Φ⁻¹(q) − √(1 − ρ)·Φ⁻¹(rate)) / √ρ."""
+    return np.asarray((ndtri(ttc_pd) - np.sqrt(np.subtract(1, rho)) * ndtri(default_rate)) / np.sqrt(rho))
+
+
+def from_probit_moments(mean: ArrayLike, variance: ArrayLike) -> tuple[Floats, Floats]:
+    """ρ = σ² / (1 + σ²) and q = Φ(μ / √(1 + σ²)), from the mean and variance of Φ⁻¹(rate)."""
+    total = np.add(1, variance)
+    return np.asarray(variance / total), np.asarray(ndtr(mean / np.sqrt(total)))
+
+
+def probit_noise(default_rate: ArrayLike, obligors: ArrayLike) -> Floats:
+    """Binomial variance of Φ⁻¹(rate) by the delta method: p(1 − p) / (N·φ(Φ⁻¹(p))²)."""
+    rate = np.asarray(default_rate)
+    return np.asarray(rate * (1 - rate) * 2 * np.pi * np.exp(ndtri(rate) ** 2) / obligors)
