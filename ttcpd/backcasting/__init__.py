@@ -1,0 +1,1 @@
+"""Extends a short default history backwards from macro drivers, with bands."""

@@ -1,0 +1,114 @@
+"""What the drivers leave unexplained: an AR(1) error, plus a level that drifts as a random walk.
+
+A short history cannot tell a persistent error from a drifting level, and the two extrapolate very differently.
+So neither is estimated as one number. Both stand on a grid, weighted by the restricted likelihood, and each
+simulated path draws its own.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ttcpd.core.arrays import Array
+
+# The level's variance gained in a year, as a multiple of the AR(1) error's variance. Equally likely beforehand.
+DRIFTS = np.array([0, 0.01, 0.03, 0.1, 0.3, 1])
+_PHI_POINTS = 20
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """One entry per grid point. ``squares`` is the whitened residual sum of squares."""
+
+    phi: Array
+    drift: Array
+    log_weight: Array
+    squares: Array
+    freedom: int
+
+    @property
+    def weights(self) -> Array:
+        weights = np.exp(self.log_weight - self.log_weight.max())
+        return np.asarray(weights / weights.sum())
+
+    @property
+    def persistence(self) -> float:
+        """The mean of φ where the level does not drift: the pace at which a known residual fades."""
+        steady = self.drift == 0
+        weights = np.exp(self.log_weight[steady] - self.log_weight[steady].max())
+        return float(weights @ self.phi[steady] / weights.sum())
+
+    def errors(self, draws: int, length: int, rng: np.random.Generator) -> Array:
+        point = rng.choice(len(self.phi), draws, p=self.weights)
+        phi, errors = self.phi[point], rng.standard_normal((length, draws))
+        fresh = np.sqrt(1 - phi**2)
+        for t in range(1, length):
+            errors[t] = phi * errors[t - 1] + fresh * errors[t]
+        errors += np.sqrt(self.drift[point]) * rng.standard_normal((length, draws)).cumsum(axis=0)
+        return np.asarray((errors * np.sqrt(self.squares[point] / rng.chisquare(self.freedom, draws))).T)
+
+
+def posteriors(positions: Array, x: Array, models: list[tuple[list[int], Array]], per_year: int) -> list[Posterior]:
+    """For each model, given as its columns of ``x`` and its residuals at the timeline's ``positions``."""
+    phis = 1 - np.geomspace(1.3, 0.04 / per_year, _PHI_POINTS)
+    prior = np.log(np.abs(np.gradient(phis)) / np.sqrt(1 - phis**2))  # the reference prior of a stationary AR(1)
+    phi, drift = np.repeat(phis, len(DRIFTS)), np.tile(DRIFTS / per_year, len(phis))
+    spread = x.std(axis=0)
+    unit = (x - x.mean(axis=0)) / np.where(spread > 0, spread, 1)
+    white, log_size = _whitened(
+        np.column_stack([np.ones(len(x)), unit, *(each for _, each in models)]), positions, phi, drift
+    )
+    found = []
+    for place, (columns, _) in enumerate(models, start=1 + x.shape[1]):
+        triangle = np.linalg.qr(white[:, :, [0, *(column + 1 for column in columns), place]], mode="r")
+        diagonal = np.maximum(np.abs(np.diagonal(triangle, axis1=1, axis2=2)), 1e-150)
+        freedom = len(x) - len(columns) - 1
+        likelihood = -log_size - np.log(diagonal[:, :-1]).sum(axis=1) - freedom * np.log(diagonal[:, -1])
+        found.append(Posterior(phi, drift, likelihood + np.repeat(prior, len(DRIFTS)), diagonal[:, -1] ** 2, freedom))
+    return found
+
+
+def _whitened(columns: Array, positions: Array, phi: Array, drift: Array) -> tuple[Array, Array]:
+    """The Kalman filter's standardised innovations at each grid point, and ½·log|Σ|.
+
+    An observation fixes error plus level, so the level's mean and variance are the whole state.
+    """
+    white = np.empty((len(phi), *columns.shape))
+    white[:, 0] = columns[0]
+    level, doubt, log_size = np.zeros((len(phi), columns.shape[1])), np.zeros(len(phi)), np.zeros(len(phi))
+    for t, gap in enumerate(np.diff(positions), start=1):
+        kept, wander = phi**gap, drift * gap
+        surprise = columns[t] - kept[:, None] * columns[t - 1] - (1 - kept)[:, None] * level
+        variance = (1 - kept) ** 2 * doubt + 1 - kept**2 + wander
+        shared = (1 - kept) * doubt + wander
+        level += (shared / variance)[:, None] * surprise
+        doubt = doubt + wander - shared**2 / variance
+        white[:, t] = surprise / np.sqrt(variance)[:, None]
+        log_size += np.log(variance) / 2
+    return white, log_size
+
+
+@dataclass(frozen=True)
+class Bridge:
+    """An AR(1) error's mean at unknown positions, from the known residual on each side, and its share of variance
+    left."""
+
+    before: Array
+    after: Array
+    from_before: Array
+    from_after: Array
+    unexplained: Array
+
+    @classmethod
+    def between(cls, known: Array, positions: Array, phi: float) -> Bridge:
+        place = np.searchsorted(known, positions)
+        before, after = known[np.maximum(place - 1, 0)], known[np.minimum(place, len(known) - 1)]
+        a = np.where(place > 0, phi ** np.abs(positions - before), 0.0)
+        b = np.where(place < len(known), phi ** np.abs(after - positions), 0.0)
+        both = 1 - (a * b) ** 2
+        return cls(before, after, a * (1 - b**2) / both, b * (1 - a**2) / both, (1 - a**2) * (1 - b**2) / both)
+
+    def carried(self, residuals: Array) -> Array:
+        return np.asarray(self.from_before * residuals[..., self.before] + self.from_after * residuals[..., self.after])

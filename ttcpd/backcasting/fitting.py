@@ -1,0 +1,97 @@
+"""Fits the regressions of a back-cast, or names the reason why they cannot be fitted."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas
+
+from ttcpd.backcasting.chain import Chain
+from ttcpd.backcasting.model import BackcastModel, Driver, Setup
+from ttcpd.backcasting.regression import Member, Regression
+from ttcpd.core.arrays import Array, collinear_columns
+from ttcpd.core.words import count, listing
+from ttcpd.drivers.evaluation import Timeline
+from ttcpd.drivers.syntax import parse
+from ttcpd.errors import InputError
+from ttcpd.tables.periods import PER_YEAR
+
+SPARE_PERIODS = 2  # beyond the coefficients, to say anything about the errors
+
+
+def driver_values(drivers: Sequence[Driver], timeline: Timeline, periods: pandas.PeriodIndex) -> Array:
+    """Periods by drivers."""
+    columns = [timeline.at(parse(driver.expression), periods) for driver in drivers]
+    return np.stack(columns, axis=-1) if columns else np.empty((len(periods), 0))
+
+
+def unfitted(setup: Setup) -> Chain:
+    history = setup.history.frame()
+    included = history["included"].to_numpy() == 1
+
+    def regression(target: Array, x: Array) -> Regression:
+        fitted = np.flatnonzero(included & ~np.isnan(target) & ~np.isnan(x).any(axis=1))
+        return Regression(target, x, fitted, PER_YEAR[setup.history.frequency], setup.norm, setup.bands)
+
+    x = driver_values(setup.drivers, Timeline.of(setup.macro.frame(), history.index), history.index)
+    if "y" not in history:
+        return Chain(regression(history["linked"].to_numpy(), x), None, setup.link)
+    factor = -history["y"].to_numpy()
+    return Chain(
+        regression(factor, x) if setup.drivers else None,
+        regression(history["linked"].to_numpy(), factor[:, None]),
+        setup.link,
+    )
+
+
+def restored(model: BackcastModel) -> Chain:
+    chain = unfitted(model.setup)
+    macro = replace(chain.macro, members=model.members) if chain.macro else None
+    loading = replace(chain.loading, members=[model.loading]) if chain.loading and model.loading else None
+    for regression in filter(None, (macro, loading)):
+        if not regression.members or len(regression.fitted) <= max(
+            len(each.coefficients) for each in regression.members
+        ):
+            raise InputError(
+                "The back-cast model is damaged: its history does not support its regressions. Fit and save it again."
+            )
+    return Chain(macro, loading, chain.link)
+
+
+def fitted_chain(chain: Chain, drivers: Sequence[Driver]) -> Chain:
+    macro, loading = chain.macro, chain.loading
+    if macro:
+        macro = macro.averaging([checked_fit(macro, [driver.label for driver in drivers])])
+    if loading:
+        loading = loading.averaging([checked_fit(loading, ["Y"])])
+    return Chain(macro, loading, chain.link)
+
+
+def dependent_columns(x: Array) -> list[int]:
+    """Drivers that are constant, or combinations of each other."""
+    constant = np.ptp(x, axis=0) <= 1e-12 * np.abs(x).max(axis=0)
+    centred = np.where(constant, 0, x - x.mean(axis=0))
+    return collinear_columns(centred.T @ centred)
+
+
+def checked_fit(regression: Regression, labels: Sequence[str]) -> Member:
+    periods, needed = len(regression.fitted), len(labels) + 1 + SPARE_PERIODS
+    if periods < needed:
+        raise InputError(
+            f"Too few periods: {count(periods, 'observed period')} with data cannot support "
+            f"{count(len(labels), 'driver')} "
+            f"({listing(labels)}), which need at least {needed}. Use fewer drivers, or a longer history."
+        )
+    faulty = [labels[i] for i in dependent_columns(regression.x[regression.fitted])]
+    if len(faulty) == 1:
+        raise InputError(
+            f"The driver {faulty[0]} is constant over the observed periods, so its effect cannot be estimated. "
+            "Remove it."
+        )
+    if faulty:
+        raise InputError(
+            f"The drivers {listing(faulty)} are collinear: identical, or one a combination of the others. Remove one."
+        )
+    return regression.fit_one(range(len(labels)))

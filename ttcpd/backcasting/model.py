@@ -1,0 +1,75 @@
+"""A saved back-cast: the series that it was fitted on, its regressions, and the cycle that they gave."""
+
+from typing import Literal
+
+from pydantic import Field, model_validator
+
+from ttcpd.backcasting.links import Link
+from ttcpd.backcasting.regression import Bands, Member
+from ttcpd.backcasting.robust import Norm
+from ttcpd.core import limits
+from ttcpd.core.stored import Record, StoredModel
+from ttcpd.drivers.history import History
+from ttcpd.drivers.syntax import parse
+from ttcpd.factors.cycle import Cycle
+from ttcpd.tables.options import Kind
+
+
+class Driver(Record):
+    """``sign`` is the expected effect on defaults, or 0. A search's lags of one candidate share a ``family``."""
+
+    label: str
+    expression: str
+    sign: int = Field(default=0, ge=-1, le=1)
+    family: int = 0
+
+
+class Setup(Record):
+    """All that a back-cast is computed from.
+
+    ``history`` runs over the whole timeline. It holds ``default_rate``, the same on the link's scale as ``linked``,
+    ``included`` (0 where a period is left out of the fit), and perhaps ``obligors`` and ``y``.
+    """
+
+    history: History
+    macro: History
+    drivers: list[Driver]
+    first: int = Field(ge=0)  # where on the timeline the long-run average starts
+    link: Link
+    norm: Norm
+    bands: Bands
+    level: float = Field(ge=0.5, lt=1)
+    draws: int = Field(ge=100, le=limits.DRAWS)
+    seed: int = Field(ge=0)
+    series: Kind = "default"
+    lgd: float | None = Field(default=None, gt=0, le=1)
+
+
+class BackcastModel(StoredModel):
+    kind: Literal["backcast"] = "backcast"
+    setup: Setup
+    members: list[Member]
+    loading: Member | None
+    cycle: Cycle
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> "BackcastModel":
+        setup, series = self.setup, self.setup.history.series
+        if not {"default_rate", "linked", "included"} <= set(series) or ("y" in series) != bool(self.loading):
+            raise ValueError("a series of the history is missing")
+        if not setup.first < len(series["linked"]) <= limits.PERIODS or not (self.members or self.loading):
+            raise ValueError("the history or the regressions are missing")
+        known = sum(value is not None for value in series["linked"])
+        for members, size in ((self.members, len(setup.drivers)), ([self.loading] if self.loading else [], 1)):
+            for member in members:
+                if (
+                    not len(member.columns) + 1 == len(member.coefficients)
+                    or not set(member.columns) <= set(range(size))
+                    or known < 3
+                ):
+                    raise ValueError("a regression does not match the drivers or the history")
+        if not {name for driver in setup.drivers for name in parse(driver.expression).names()} <= set(
+            setup.macro.series
+        ):
+            raise ValueError("a driver's macro series is missing")
+        return self

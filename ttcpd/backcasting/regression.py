@@ -1,0 +1,169 @@
+"""A weighted set of robust regressions of one series on its drivers: their predictions, and simulated paths."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from ttcpd.backcasting.error_model import Bridge, Posterior, posteriors
+from ttcpd.backcasting.robust import Norm, covariance, fit_robust
+from ttcpd.core.arrays import Array, lag_correlation
+from ttcpd.core.stored import Record
+
+Bands = Literal["auto", "block", "parameter"]
+
+# A residual counts in the error model up to this many robust scales, so one wild point cannot set the bands.
+WILD = 4.0
+_WEIGHT_KEPT = 0.999
+_MOST_MEMBERS = 300
+_DRAW_TOLERANCE = 1e-3  # of the residual scale: far below the noise of the draws
+
+
+class Member(Record):
+    """One regression. ``coefficients`` start with the intercept; ``columns`` index the drivers."""
+
+    columns: list[int]
+    coefficients: list[float]
+    scale: float = Field(gt=0)
+    weight: float = Field(default=1.0, gt=0, le=1)
+    phi: float = Field(default=0.0, gt=-1, lt=1)
+
+
+@dataclass(frozen=True)
+class Query:
+    """Where to predict: timeline positions with their drivers, and the known positions whose residuals carry over."""
+
+    positions: Array
+    x: Array
+    known: Array
+    whole_residuals: bool = False  # a forecast must start from the last rate itself, however wild
+
+
+@dataclass(frozen=True)
+class Regression:
+    """``target`` and ``x`` run over an unbroken timeline; ``fitted`` are the positions in the fit."""
+
+    target: Array
+    x: Array
+    fitted: Array
+    per_year: int
+    norm: Norm
+    bands: Bands
+    members: Sequence[Member] = ()
+
+    def design(self, columns: Sequence[int], x: Array | None = None) -> Array:
+        x = self.x if x is None else x
+        return np.concatenate([np.ones((*x.shape[:-1], 1)), x[..., list(columns)]], axis=-1)
+
+    def fit_one(self, columns: Sequence[int], tolerance: float = 1e-9) -> Member:
+        fit = fit_robust(self.design(columns)[self.fitted], self.target[self.fitted], self.norm, tolerance)
+        return Member(columns=list(columns), coefficients=fit.coefficients[0].tolist(), scale=float(fit.scale[0]))
+
+    def residuals(self, member: Member, *, whole: bool = True) -> Array:
+        residuals = self.target - self.design(member.columns) @ member.coefficients
+        return np.asarray(
+            residuals if whole or self.norm == "ols" else residuals.clip(-WILD * member.scale, WILD * member.scale)
+        )
+
+    def variance(self, member: Member) -> float:
+        return float(np.mean(self.residuals(member, whole=False)[self.fitted] ** 2))
+
+    def averaging(self, members: Sequence[Member]) -> Regression:
+        """Weigh the members by BIC on the effective number of periods, n·(1 − r)/(1 + r).
+
+        r is the median of their residuals' autocorrelations. Taking the best fit's own would reward overfitting.
+        """
+        residuals = np.array([self.residuals(member)[self.fitted] for member in members])
+        n, r = len(self.fitted), max(np.median([lag_correlation(each) for each in residuals]), 0)
+        effective = max(n * (1 - r) / (1 + r), 3)
+        sizes = np.array([len(member.coefficients) for member in members])
+        score = -(effective * np.log(np.mean(residuals**2, axis=1) + 1e-300) + sizes * np.log(effective)) / 2
+        order = np.argsort(-score, kind="stable")
+        weights = np.exp(score[order] - score.max())
+        weights = weights[: min(np.searchsorted(weights.cumsum(), _WEIGHT_KEPT * weights.sum()) + 1, _MOST_MEMBERS)]
+        kept = replace(self, members=[members[i] for i in order[: len(weights)]])
+        phis = [each.persistence for each in kept.posteriors] if self.bands == "auto" else [0.0] * len(weights)
+        updates = (
+            {"weight": float(weight), "phi": phi} for weight, phi in zip(weights / weights.sum(), phis, strict=True)
+        )
+        return replace(
+            self,
+            members=[member.model_copy(update=update) for member, update in zip(kept.members, updates, strict=True)],
+        )
+
+    @cached_property
+    def posteriors(self) -> list[Posterior]:
+        models = [(member.columns, self.residuals(member, whole=False)[self.fitted]) for member in self.members]
+        return posteriors(self.fitted, self.x[self.fitted], models, self.per_year)
+
+    @property
+    def weights(self) -> Array:
+        weights = np.array([member.weight for member in self.members])
+        return np.asarray(weights / weights.sum())
+
+    def unobserved(self) -> Query:
+        positions = np.flatnonzero(np.isnan(self.target))
+        return Query(positions, self.x[positions], self.fitted)
+
+    def moments(self, query: Query) -> tuple[Array, Array]:
+        """Each member's mean and error variance at the query. Its drivers may hold many paths, on leading axes."""
+        means, variances = [], []
+        for member in self.members:
+            bridge = Bridge.between(query.known, query.positions, member.phi)
+            carried = bridge.carried(self.residuals(member, whole=query.whole_residuals))
+            means.append(self.design(member.columns, query.x) @ member.coefficients + carried)
+            variances.append(np.broadcast_to(self.variance(member) * bridge.unexplained, means[-1].shape))
+        return np.array(means), np.array(variances)
+
+    def paths(self, query: Query, draws: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Draws of the series at the query, and the variance that each still lacks (only ``parameter`` leaves any)."""
+        means, variances = self.moments(query)
+        chosen = rng.choice(len(self.members), draws, p=self.weights)
+        paths = means[chosen]
+        for index in np.unique(chosen):
+            paths[chosen == index] += self._misses(int(index), query, int((chosen == index).sum()), rng)
+        return paths, variances[chosen] if self.bands == "parameter" else np.zeros((1, len(query.positions)))
+
+    def coefficient_covariance(self, member: Member) -> Array:
+        return covariance(
+            self.design(member.columns)[self.fitted], self.residuals(member)[self.fitted], member.scale, self.norm
+        )
+
+    def _misses(self, index: int, query: Query, draws: int, rng: np.random.Generator) -> Array:
+        """By how much the prediction would miss: simulate errors, refit on them, and predict as we did."""
+        member = self.members[index]
+        ahead = self.design(member.columns, query.x)
+        if self.bands == "parameter":
+            values, vectors = np.linalg.eigh(self.coefficient_covariance(member))
+            return np.asarray(
+                rng.standard_normal((draws, len(values))) @ (ahead @ (vectors * np.sqrt(np.abs(values)))).T
+            )
+        length = max(len(self.target), query.positions.max(initial=0) + 1)
+        if self.bands == "block":
+            errors = _block_errors(self.residuals(member, whole=False)[self.fitted], draws, length, rng)
+        else:
+            errors = self.posteriors[index].errors(draws, length, rng)
+        design = self.design(member.columns)
+        slips = fit_robust(design[self.fitted], errors[:, self.fitted], self.norm, _DRAW_TOLERANCE).coefficients
+        carried = Bridge.between(query.known, query.positions, member.phi).carried(
+            errors[:, : len(design)] - slips @ design.T
+        )
+        return np.asarray(errors[:, query.positions] - slips @ ahead.T - carried)
+
+
+def _block_errors(residuals: Array, draws: int, length: int, rng: np.random.Generator) -> Array:
+    """arch's circular block bootstrap, with Politis and White's block length, but at least the cube root of n."""
+    from arch.bootstrap import CircularBlockBootstrap, optimal_block_length
+
+    n = len(residuals)
+    with np.errstate(all="ignore"):
+        best = float(np.nan_to_num(optimal_block_length(residuals)["circular"].iloc[0])) if n >= 12 else 0.0
+    bootstrap = CircularBlockBootstrap(round(np.clip(best, n ** (1 / 3), n / 2)), residuals, seed=rng)
+    rounds = -(-length // n)
+    indices = np.array([bootstrap.update_indices() for _ in range(draws * rounds)]).reshape(draws, -1)
+    return np.asarray(residuals[indices[:, :length]])

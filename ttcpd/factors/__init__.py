@@ -1,0 +1,1 @@
+"""Estimates the asset correlation rho, the TTC PD and the systematic factor Y."""

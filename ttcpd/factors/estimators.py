@@ -1,0 +1,176 @@
+"""Three estimators of rho and the TTC PD from one series, with intervals that allow for autocorrelation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+from scipy.special import ndtr, ndtri, owens_t
+
+from ttcpd import vasicek
+from ttcpd.core.arrays import Array, band, lag_correlation, ratio
+from ttcpd.core.journal import warn
+from ttcpd.errors import InputError
+from ttcpd.factors.likelihood import Counts
+from ttcpd.tables.periods import ordinals
+from ttcpd.tables.rates import Rates, compound
+
+Estimator = Literal["probit-moments", "moments", "mle"]
+
+NO_CYCLE = 1e-9  # a rho below this is zero
+_STEEPEST = 7.0  # the slope at rho = 0.98
+_Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """``y`` is ``None`` where rho is zero."""
+
+    estimator: Estimator
+    rho: float
+    ttc_pd: float
+    y: Array | None
+
+
+def estimate(rates: Rates, estimator: Estimator | None = None) -> Estimate:
+    estimator = estimator or ("mle" if rates.has_counts else "probit-moments")
+    if len(rates.values) < 2:
+        raise InputError(f"{rates.name}: one period cannot show a cycle. Give a longer series.")
+    if estimator == "mle" and not rates.has_counts:
+        raise InputError(f"{rates.name}: --estimator mle needs obligors and defaults. Add them, or use probit-moments.")
+    if estimator == "mle" and rates.values.any():
+        counts = counts_of(rates)
+        slope = best_slope(lambda slope: _best_level(counts, slope)[1])
+        level = _best_level(counts, slope)[0]
+        rho, ttc_pd = vasicek.from_probit_moments(level, slope**2)
+        y = counts.modes(np.array(level), slope)
+    else:
+        inside = rates.inside_unit()
+        rho, ttc_pd = (
+            _probit_moments(inside) if estimator == "probit-moments" else _moments(rates.values, _obligors(rates))
+        )
+        y = vasicek.implied_y(inside, ttc_pd, max(float(rho), NO_CYCLE))
+    if rho < NO_CYCLE:
+        cause = (
+            "the rates are constant"
+            if np.ptp(rates.values) < 1e-12
+            else "the rates vary no more than chance alone makes them"
+        )
+        warn("no-cycle", f"{rates.name}: {cause}, so rho is 0 and there is no Y.")
+        return Estimate(estimator, 0.0, float(ttc_pd), None)
+    return Estimate(estimator, float(rho), float(ttc_pd), y)
+
+
+def counts_of(rates: Rates) -> Counts:
+    obligors, defaults = (rates.frame[[name]].to_numpy(dtype=float) for name in ("obligors", "defaults"))
+    return Counts(obligors, defaults, rates.compounding)
+
+
+def _obligors(rates: Rates) -> Array | None:
+    """Per-period counts are as noisy as one-year counts on that many times fewer obligors."""
+    return rates.frame["obligors"].to_numpy() / rates.compounding if rates.has_counts else None
+
+
+def _probit_moments(rates: Array) -> tuple[Array, Array]:
+    probits = ndtri(rates)
+    return vasicek.from_probit_moments(probits.mean(axis=-1), probits.var(axis=-1))
+
+
+def _moments(rates: Array, obligors: Array | None) -> tuple[Array, Array]:
+    """Solve Φ₂(Φ⁻¹(q), Φ⁻¹(q); ρ) = E[rate²], or E[D(D − 1) / (N(N − 1))] with counts."""
+    mean = rates.mean(axis=-1)
+    pairs = rates**2 if obligors is None else rates * ratio(rates * obligors - 1, np.maximum(obligors - 1, 0), 0.0)
+    low, high = np.zeros_like(mean), np.full_like(mean, 0.98)
+    for _ in range(45):
+        rho = (low + high) / 2
+        joint = mean - 2 * owens_t(ndtri(mean), np.sqrt((1 - rho) / (1 + rho)))
+        low, high = np.where(joint < pairs.mean(axis=-1), (rho, high), (low, rho))
+    return low, mean
+
+
+def _best_level(counts: Counts, slope: float) -> tuple[float, float]:
+    probits = counts.smoothed_probits()
+    found = minimize_scalar(
+        lambda level: -counts.log_likelihood(np.array(level), slope), (probits.mean() - 0.05, probits.mean()), tol=1e-7
+    )
+    return float(found.x), -float(found.fun)
+
+
+def best_slope(likelihood: Callable[[float], float]) -> float:
+    """The slope with the highest likelihood; exactly zero if the boundary does as well."""
+    found = minimize_scalar(lambda root: -likelihood(root**2), bounds=(0, _STEEPEST**0.5), options={"xatol": 1e-6})
+    return 0.0 if likelihood(0.0) >= -found.fun - 1e-7 else float(found.x**2)
+
+
+def persistence(rates: Rates, y: Array | None) -> float:
+    """Y's first-order autocorrelation with Kendall's correction of its downward bias, within [0, 0.98]."""
+    if y is None:
+        return 0.0
+    steps = ordinals(rates.periods) - rates.periods[0].ordinal
+    spaced = np.full(steps[-1] + 1, np.nan)
+    spaced[steps] = y
+    raw = lag_correlation(spaced)
+    return float(np.clip(raw + (1 + 3 * raw) / len(y), 0, 0.98))
+
+
+def intervals(rates: Rates, found: Estimate, level: float, draws: int, seed: int) -> tuple[_Interval, _Interval]:
+    """For rho and for the TTC PD."""
+    phi = persistence(rates, found.y)
+    if found.estimator == "mle":
+        return _profile_intervals(counts_of(rates), found, phi, level)
+    if found.y is None and not rates.has_counts:
+        return (0.0, 0.0), (found.ttc_pd, found.ttc_pd)
+    return _bootstrap_intervals(rates, found, phi, level, min(draws, 4_000), np.random.default_rng(seed))
+
+
+def _bootstrap_intervals(
+    rates: Rates, found: Estimate, phi: float, level: float, draws: int, rng: np.random.Generator
+) -> tuple[_Interval, _Interval]:
+    """Simulate the fitted model with an AR(1) Y, and invert two pivots: a variance ratio and a t ratio."""
+    y = rng.standard_normal((draws, len(rates.values)))
+    for t in range(1, y.shape[1]):
+        y[:, t] = phi * y[:, t - 1] + np.sqrt(1 - phi**2) * y[:, t]
+    simulated = vasicek.pit_pd(found.ttc_pd, found.rho, y).clip(1e-12, 1 - 1e-12)
+    noise, obligors = 0.0, _obligors(rates)
+    if obligors is not None:
+        n = rates.frame["obligors"].to_numpy().astype(np.int64)
+        hits = rng.binomial(n, 1 - (1 - simulated) ** (1 / rates.compounding))
+        simulated = compound(np.where((hits == 0) | (hits == n), (hits + 0.5) / (n + 1), hits / n), rates.compounding)
+        noise = float(vasicek.probit_noise(found.ttc_pd, obligors).mean())
+    rho, ttc_pd = _moments(simulated, obligors) if found.estimator == "moments" else _probit_moments(simulated)
+    own, spread = found.rho / (1 - found.rho) + noise, rho / (1 - rho) + noise
+    variance = np.maximum(band(own**2 / np.maximum(spread, 1e-300), level) - noise, 0)
+    shift = (ndtri(ttc_pd) - ndtri(found.ttc_pd)) * np.sqrt(own / np.maximum(spread, 1e-300))
+    low, high = ndtr(band(ndtri(found.ttc_pd) - shift, level))
+    return (variance[0] / (1 + variance[0]), variance[1] / (1 + variance[1])), (low, high)
+
+
+def _profile_intervals(counts: Counts, found: Estimate, phi: float, level: float) -> tuple[_Interval, _Interval]:
+    """Profile likelihood. The cut is widened by the factor by which autocorrelation inflates each variance."""
+    n = len(counts.obligors)
+    weights, lags = 2 * (1 - np.arange(1, n) / n), np.arange(1, n)
+    slope, threshold = np.sqrt(found.rho / (1 - found.rho)), ndtri(found.ttc_pd)
+
+    def at(threshold: float, slope: float) -> float:
+        return counts.log_likelihood(np.array(threshold * np.sqrt(1 + slope**2)), slope)
+
+    def over_slopes(threshold: float) -> float:
+        return -float(
+            minimize_scalar(
+                lambda root: -at(threshold, root**2), bounds=(0, _STEEPEST**0.5), options={"xatol": 2e-3}
+            ).fun
+        )
+
+    def end(profile: Callable[[float], float], start: float, limit: float, inflation: Any) -> float:
+        cut = at(threshold, slope) - ndtri((1 + level) / 2) ** 2 * inflation / 2
+        return limit if profile(limit) >= cut else float(brentq(lambda x: profile(x) - cut, start, limit, xtol=1e-4))
+
+    slopes = [
+        end(lambda each: _best_level(counts, each)[1], slope, limit, 1 + weights @ phi ** (2 * lags))
+        for limit in (0, _STEEPEST)
+    ]
+    low, high = (ndtr(end(over_slopes, threshold, threshold + reach, 1 + weights @ phi**lags)) for reach in (-2, 2))
+    return (slopes[0] ** 2 / (1 + slopes[0] ** 2), slopes[1] ** 2 / (1 + slopes[1] ** 2)), (low, high)

@@ -1,0 +1,71 @@
+"""The ``factor`` stage."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas
+
+from ttcpd.charts import Bars, Chart, Layer, Level, Line
+from ttcpd.core.display import percent
+from ttcpd.core.journal import warn
+from ttcpd.core.options import DrawOptions, Source, option
+from ttcpd.core.results import Result
+from ttcpd.core.stage import stage
+from ttcpd.factors.estimators import Estimator, estimate, intervals
+from ttcpd.tables.options import RatesOptions
+from ttcpd.tables.periods import per_year, span
+from ttcpd.tables.rates import RATE_LABELS, read_rates
+
+METHOD = (
+    "Each period's default rate is Φ((Φ⁻¹(q) − √ρ · Y) / √(1 − ρ)), with q the TTC PD and Y a standard normal "
+    "factor that is positive in good times. Source: Vasicek's model, as used by Nagy and Biró."
+)
+WHOLE_CYCLE_YEARS = 10
+
+
+class FactorOptions(DrawOptions, RatesOptions):
+    estimator: Estimator | None = option(
+        None, "Estimator of rho; mle for counts and probit-moments for rates if left out."
+    )
+
+
+@stage(FactorOptions)
+def factor(rates: Source, *, options: FactorOptions) -> Result:
+    """The asset correlation rho, the TTC PD and each period's systematic factor Y."""
+    series = read_rates(rates, options)
+    found = estimate(series, options.estimator)
+    rho, ttc_pd = intervals(series, found, options.level, options.draws, options.seed)
+    years = len(series.values) / per_year(series.periods)
+    if years < WHOLE_CYCLE_YEARS:
+        warn(
+            "short-history",
+            f"{years:g} years of rates may not hold a whole cycle, so rho and the TTC PD may be far off. Extend them "
+            "with backcast.",
+        )
+    table = pandas.DataFrame(
+        {"period": series.periods, "y": np.nan if found.y is None else found.y, "default_rate": series.values}
+    )
+    summary = {
+        "rho": found.rho, "rho_lower": rho[0], "rho_upper": rho[1],
+        "ttc_pd": found.ttc_pd, "ttc_pd_lower": ttc_pd[0], "ttc_pd_upper": ttc_pd[1],
+        "level": options.level, "estimator": found.estimator, "periods": len(table),
+    }  # fmt: skip
+    findings = [f"Over {span(series.periods)}, rho is {percent(found.rho)} and the TTC PD {percent(found.ttc_pd)}."]
+    label = RATE_LABELS[series.kind]
+    layers: list[Layer] = [Line(table["period"], table["default_rate"], label), Level(found.ttc_pd, "TTC PD")]
+    charts = [Chart("rates", "The rate and its through-the-cycle level", f"{label}, % a year", layers)]
+    if found.y is not None:
+        findings.append(f"The worst period is {series.periods[found.y.argmin()]}, with Y = {found.y.min():.2f}.")
+        charts.insert(0, factor_chart(table))
+    return Result("factor", "Systematic factor", summary, {"factor": table}, tuple(findings), METHOD, tuple(charts))
+
+
+def factor_chart(table: pandas.DataFrame) -> Chart:
+    return Chart(
+        "factor",
+        "The systematic factor Y: below zero is bad times",
+        "Y (standard deviations)",
+        [Bars(table["period"], {"": table["y"]}), Level(0)],
+        percent=False,
+        from_zero=False,
+    )

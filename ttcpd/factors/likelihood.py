@@ -1,0 +1,58 @@
+"""The binomial mixture likelihood of default counts, by adaptive quadrature."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln, log_ndtr, logsumexp, ndtri
+
+from ttcpd.core.arrays import Array
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+_DROP = 32.0  # the integrand is followed until its logarithm has fallen this far
+_LOG_ROOT_TAU = 0.5 * np.log(2 * np.pi)
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Given Y, each cell's defaults are binomial with one-year PD Φ(level − slope·Y).
+
+    The arrays are periods by groups; the groups of a period share its Y, and each has its own level.
+    Here slope = √(ρ / (1 − ρ)) and level = Φ⁻¹(q) / √(1 − ρ).
+    """
+
+    obligors: Array
+    defaults: Array
+    compounding: int = 1
+
+    def _log_joint(self, level: Array, slope: float, y: Array) -> Array:
+        """``y`` is nodes by periods."""
+        z = np.clip(level - slope * y[..., None], -35, 35)
+        log_survival = log_ndtr(-z) / self.compounding
+        log_pd = log_ndtr(z) if self.compounding == 1 else np.log(-np.expm1(log_survival))
+        cells = self.defaults * log_pd + (self.obligors - self.defaults) * log_survival
+        return np.asarray(cells.sum(axis=-1) - y**2 / 2 - _LOG_ROOT_TAU)
+
+    def modes(self, level: Array, slope: float) -> Array:
+        """Each period's most likely Y. The integrand is log-concave, so bisection on its slope finds it."""
+        low, high = np.full(len(self.obligors), -40.0), np.full(len(self.obligors), 40.0)
+        for _ in range(30):
+            middle = (low + high) / 2
+            before, after = self._log_joint(level, slope, middle + np.array([[-1e-5], [1e-5]]))
+            low, high = np.where(after > before, middle, low), np.where(after > before, high, middle)
+        return np.asarray((low + high) / 2)
+
+    def log_likelihood(self, level: Array, slope: float) -> float:
+        """Gauss-Legendre on each side of each period's mode, over just the width that the integrand has there."""
+        mode = self.modes(level, slope)
+        reach = 8.5 * 0.7 ** np.arange(32)[:, None, None] * np.array([[-1.0], [1.0]])
+        fallen = self._log_joint(level, slope, mode + reach) < self._log_joint(level, slope, mode) - _DROP
+        width = 8.5 * 0.7 ** np.maximum(fallen.sum(axis=0) - 1, 0)
+        y = mode + (_NODES[:, None, None] + 1) / 2 * width * np.array([[-1.0], [1.0]])
+        terms = self._log_joint(level, slope, y) + np.log(_WEIGHTS[:, None, None] * width / 2)
+        choices = gammaln(self.obligors + 1) - gammaln(self.defaults + 1) - gammaln(self.obligors - self.defaults + 1)
+        return float(logsumexp(terms, axis=(0, 1)).sum() + choices.sum())
+
+    def smoothed_probits(self) -> Array:
+        return np.asarray(ndtri(1 - (1 - (self.defaults + 0.5) / (self.obligors + 1)) ** self.compounding))

@@ -1,0 +1,127 @@
+"""How much of the cycle a rating system's PDs carry (Carlehed and Petrov, 2012)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+
+from ttcpd import vasicek
+from ttcpd.core.arrays import Array
+from ttcpd.core.journal import warn
+from ttcpd.errors import InputError
+from ttcpd.factors.estimators import NO_CYCLE, estimate
+from ttcpd.tables.periods import ordinals
+from ttcpd.tables.portfolio import Portfolio
+
+PitnessBasis = Literal["changes", "levels"]
+
+_EDGE = 1e-9
+_MIX_POINTS = 200
+
+
+@dataclass(frozen=True)
+class OwnCycle:
+    """One entry per period of the portfolio. ``noise`` is the variance that few defaults add to each Y."""
+
+    periods: pandas.PeriodIndex
+    rho: float
+    y: Array
+    noise: Array
+
+
+def mean_probits(portfolio: Portfolio) -> Array:
+    """Each period's mean of Φ⁻¹(PD), over the PDs strictly between 0 and 1."""
+    inside = (portfolio["pd"] > 0) & (portfolio["pd"] < 1)
+    codes, weights = pandas.factorize(portfolio.frame["period"], sort=True)[0], portfolio["obligors"] * inside
+    with np.errstate(invalid="ignore"):
+        return np.asarray(
+            np.bincount(codes, weights * ndtri(np.where(inside, portfolio["pd"], 0.5))) / np.bincount(codes, weights)
+        )
+
+
+def own_cycle(portfolio: Portfolio, rho: float | None = None) -> OwnCycle:
+    """Rho and Y from the portfolio's own defaults, allowing for its mix of good and bad obligors.
+
+    The pooled rate of a mixed portfolio swings less, on the probit scale, than any one obligor's PD. So each period's
+    shock is the common shift of all obligors' Φ⁻¹(PD) that gives its default rate, and rho comes from those shifts.
+    A period whose outcomes are unknown has no Y.
+    """
+    rates, cells = portfolio.rates(), portfolio.totals("period")
+    followed = cells["default_rate"].notna().to_numpy()
+    pooled = estimate(rates)
+    if pooled.y is None:
+        raise InputError(
+            f"{portfolio.name}: its default rates vary no more than chance makes them, so they give no Y. Give "
+            "--backcast, or use another method."
+        )
+    observed = (rates.frame["defaults"].to_numpy() + 0.5) / (rates.frame["obligors"].to_numpy() + 1)
+    spreads = [
+        _spread(rows["pd"].to_numpy(), rows["obligors"].to_numpy())
+        for _, rows in portfolio.frame[["period", "pd", "obligors"]].groupby("period")
+    ]
+    spreads = [each for each, known in zip(spreads, followed, strict=True) if known]
+    shifts = np.array(
+        [
+            brentq(lambda shift, z=z, rate=rate: ndtr(z + shift).mean() - rate, -40, 40)
+            for z, rate in zip(spreads, observed, strict=True)
+        ]
+    )
+    steepness = np.array(
+        [np.exp(-((z + shift) ** 2) / 2).mean() for z, shift in zip(spreads, shifts, strict=True)]
+    ) / np.sqrt(2 * np.pi)
+    chance = np.array([np.mean(ndtr(z + shift) * ndtr(-z - shift)) for z, shift in zip(spreads, shifts, strict=True)])
+    noise = chance / rates.frame["obligors"].to_numpy() / steepness**2
+    variance = (
+        max(shifts.var() - noise.mean(), pooled.rho / (1 - pooled.rho), NO_CYCLE) if rho is None else rho / (1 - rho)
+    )
+    y, errors = np.full((2, len(cells)), np.nan)
+    y[followed], errors[followed] = (shifts.mean() - shifts) / np.sqrt(variance), noise / variance
+    return OwnCycle(pandas.PeriodIndex(cells["period"]), float(vasicek.from_probit_moments(0, variance)[0]), y, errors)
+
+
+def _spread(pd: Array, obligors: Array) -> Array:
+    """Evenly spaced quantiles of Φ⁻¹(PD), about their mean."""
+    order = np.argsort(pd)
+    places = np.searchsorted(obligors[order].cumsum(), (np.arange(_MIX_POINTS) + 0.5) / _MIX_POINTS * obligors.sum())
+    chosen = pd[order][places]
+    chosen = chosen[(chosen > 0) & (chosen < 1)]
+    probits = ndtri(chosen.clip(_EDGE, 1 - _EDGE)) if len(chosen) else np.zeros(1)
+    return np.asarray(probits - probits.mean())
+
+
+def unmixed_rho(portfolio: Portfolio, pooled_rho: float) -> float:
+    """One obligor's rho, from that of a pooled rate. Probit PDs that vary by v within a period flatten the pooled
+    probit's slope on Y by √(1 + v)."""
+    groups = portfolio.frame[["period", "pd", "obligors"]].groupby("period")
+    mix = np.mean([_spread(rows["pd"].to_numpy(), rows["obligors"].to_numpy()).var() for _, rows in groups])
+    return float(vasicek.from_probit_moments(0, pooled_rho / (1 - pooled_rho) * (1 + mix))[0])
+
+
+def estimate_pitness(portfolio: Portfolio, cycle: OwnCycle, basis: PitnessBasis) -> float:
+    """α = −s / √(ρ(1 + s²)), with s the slope of the mean Φ⁻¹(PD) on Y. It is not limited to [0, 1] here.
+
+    Noise in Y would flatten the slope, so its variance is taken out.
+    """
+    probits, y, noise = mean_probits(portfolio), cycle.y, cycle.noise
+    if basis == "changes":
+        adjacent = np.diff(ordinals(cycle.periods)) == 1
+        probits, y, noise = np.diff(probits)[adjacent], np.diff(y)[adjacent], (noise[1:] + noise[:-1])[adjacent]
+    known = ~np.isnan(probits + y)
+    probits, y, noise = probits[known], y[known], noise[known]
+    if len(y) < 3 or np.ptp(y) == 0:
+        raise InputError(
+            f"{portfolio.name}: PiT-ness needs at least four consecutive periods in which Y moves. Give --pitness."
+        )
+    signal = y.var(ddof=1) - noise.mean()
+    if signal < y.var(ddof=1) / 2:
+        warn(
+            "noisy-factor",
+            "Chance accounts for most of the movement in the portfolio's Y, so the PiT-ness is only rough.",
+        )
+    slope = np.cov(probits, y)[0, 1] / max(signal, y.var(ddof=1) / 4)
+    return float(-slope / np.sqrt(cycle.rho * (1 + slope**2))) + 0.0

@@ -1,0 +1,50 @@
+"""A fixed master scale, for measures by grade on PDs that come without grades."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas
+
+from ttcpd.core.arrays import Array
+from ttcpd.core.journal import warn
+from ttcpd.errors import InputError
+from ttcpd.tables.portfolio import Portfolio
+
+MASTER_EDGES = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
+
+
+def are_edges(edges: Sequence[float]) -> bool:
+    return bool((np.diff([*edges, 1]) > 0).all()) and min(edges, default=0) >= 0
+
+
+def checked_edges(given: Sequence[float]) -> list[float]:
+    edges = list(given[:-1] if given[-1] == 1 else given)
+    if not are_edges(edges):
+        raise InputError("--edges must be rising fractions between 0 and 1, as in 0.03,0.1,0.4.")
+    return edges
+
+
+def grade_labels(pd: Array, edges: Sequence[float]) -> pandas.Categorical:
+    """Grades are closed on the right, and numbered from 1 for the lowest PDs."""
+    names = pandas.Index([str(grade) for grade in range(1, len(edges) + 2)], dtype=object)
+    return pandas.Categorical.from_codes(np.searchsorted(edges, pd, side="left"), names, ordered=True)
+
+
+def with_grades(portfolio: Portfolio, edges: Sequence[float] = ()) -> Portfolio:
+    """The table's own grades, unless edges are given or it has none."""
+    if "grade" in portfolio and not edges:
+        return portfolio
+    if not portfolio.by_row and not edges:
+        return portfolio.assign(grade=grade_labels(np.zeros(len(portfolio.frame)), ()))
+    portfolio.require("grading by --edges", "pd")
+    if not edges:
+        shown = ", ".join(f"{100 * edge:g}" for edge in MASTER_EDGES)
+        warn(
+            "master-scale",
+            f"{portfolio.name} has no grades, so its PDs were graded at the edges {shown}%. For others, give --edges "
+            "or use buckets.",
+        )
+    grades = grade_labels(portfolio["pd"], checked_edges(edges or MASTER_EDGES))
+    return portfolio.assign(grade=grades.remove_unused_categories())

@@ -1,0 +1,1 @@
+"""Rating grades from PDs, and TTC PDs from PiT ones."""

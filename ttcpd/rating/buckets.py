@@ -1,0 +1,138 @@
+"""The ``buckets`` stage."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas
+
+from ttcpd.charts import Bars, Chart, Layer, Line, Points
+from ttcpd.core import limits
+from ttcpd.core.display import percent
+from ttcpd.core.journal import warn
+from ttcpd.core.options import Input, Numbers, Output, SeedOptions, Source, option
+from ttcpd.core.results import Result
+from ttcpd.core.stage import stage
+from ttcpd.core.words import count, listing
+from ttcpd.errors import InputError
+from ttcpd.metrics.grading import checked_edges
+from ttcpd.rating.output import rows_with
+from ttcpd.rating.scale import LOGIT_EDGE, Algorithm, Scale, Space, clustered, distinct_values, in_space, within_squares
+from ttcpd.tables.options import PortfolioOptions
+from ttcpd.tables.portfolio import Portfolio, read_portfolio
+
+METHOD = (
+    "PDs pooled over all periods are split into the buckets with the least sum of squares (k-means, solved exactly), "
+    "or at given edges. Buckets are closed on the right. Source: Cesaroni (2015)."
+)
+DEFAULT_K = 7
+_CROWDED = 0.5
+
+
+class BucketsOptions(PortfolioOptions, SeedOptions):
+    k: int | None = option(None, f"Number of buckets; {DEFAULT_K} if left out.", ge=1, le=limits.GRADES)
+    edges: Numbers = option((), "Upper edges as fractions, with commas, in place of k-means.", max_length=limits.GRADES)
+    model: Input = option(None, "A saved scale, to grade new data in place of k-means.")
+    scale: Space = option("pd", "Scale on which distances between PDs are measured.")
+    algorithm: Algorithm = option("exact", "The exact solution, or scikit-learn's KMeans with ten starts.")
+    min_share: float = option(0.0, "Least share of obligors in each bucket, as a fraction.", ge=0, le=0.5)
+    save: Output = option(None, "Write the scale to this JSON file.")
+    to: Output = option(None, "Write the rows with their grade to this file.")
+
+
+@stage(BucketsOptions)
+def buckets(scored: Source, *, options: BucketsOptions) -> Result:
+    """Group PDs into rating buckets, by exact k-means or fixed edges."""
+    portfolio = read_portfolio(scored, options, "scored")
+    portfolio.require("bucketing", "pd")
+    scale = _scale(portfolio, options)
+    graded = portfolio.assign(grade=scale.labels(portfolio["pd"]))
+    table = _bucket_table(graded, scale)
+    largest = table["obligor_share"].max()
+    if largest > _CROWDED and len(table) > 2:
+        remedy = "Try --scale logit or --min-share." if options.scale == "pd" else "Try a larger --k or --min-share."
+        warn(
+            "concentrated",
+            f"Bucket {table['grade'][table['obligor_share'].idxmax()]} holds {largest:.0%} of the obligors. {remedy}",
+        )
+    if (empty := table["grade"][table["obligors"] == 0]).size:
+        warn("empty-grade", f"No obligor falls in bucket {listing(empty)}.")
+    summary = {
+        "within_ss": within_squares(
+            in_space(portfolio["pd"], options.scale), portfolio["obligors"], scale.grades(portfolio["pd"])
+        ),
+        "buckets": len(table),
+        "largest_share": largest,
+        "herfindahl": (table["obligor_share"] ** 2).sum(),
+    }
+    tables = {"buckets": table}
+    if options.save:
+        scale.save(options.save)
+    finding = (
+        f"Mean PDs run from {percent(table['mean_pd'].min())} to {percent(table['mean_pd'].max())} over "
+        f"{count(len(table), 'bucket')}; the largest holds {largest:.0%} of the obligors."
+    )
+    data = rows_with(portfolio, options.to, grade=scale.grades(portfolio["pd"]))
+    return Result("buckets", "Rating buckets", summary, tables, (finding,), METHOD, _charts(tables), scale, data)
+
+
+def _scale(portfolio: Portfolio, options: BucketsOptions) -> Scale:
+    if (options.k is not None) + bool(options.edges) + (options.model is not None) > 1:
+        raise InputError("--k, --edges and --model each set the buckets. Give one of them.")
+    if options.model is not None:
+        return Scale.open(options.model)
+    if options.edges:
+        return Scale(edges=checked_edges(options.edges))
+    extreme = np.count_nonzero(np.minimum(portfolio["pd"], 1 - portfolio["pd"]) < LOGIT_EDGE)
+    if options.scale == "logit" and extreme:
+        warn(
+            "extreme-pds",
+            f"{count(extreme, 'PD')} within {LOGIT_EDGE:g} of 0 or 1 were clustered as if at that distance. The PDs "
+            "are unchanged.",
+        )
+    values, weights = distinct_values(portfolio["pd"], portfolio["obligors"], options.scale)
+    return clustered(
+        values, weights, options.k or DEFAULT_K, options.scale, options.algorithm, options.min_share, options.seed
+    )
+
+
+def _bucket_table(graded: Portfolio, scale: Scale) -> pandas.DataFrame:
+    cells = graded.totals("grade").set_index("grade").reindex(graded.grades).reset_index(drop=True)
+    obligors = cells["obligors"].fillna(0)
+    known = "defaults" in cells
+    return pandas.DataFrame(
+        {
+            "grade": np.arange(1, len(cells) + 1),
+            "upper": [*scale.edges, 1.0],
+            "obligors": obligors,
+            "mean_pd": cells["pd"],
+            "defaults": cells["defaults"].where(obligors > 0, 0) if known else np.nan,
+            "default_rate": cells["default_rate"] if known else np.nan,
+            "obligor_share": obligors / obligors.sum(),
+        }
+    )
+
+
+def _charts(tables: dict[str, pandas.DataFrame]) -> tuple[Chart, ...]:
+    table = tables["buckets"]
+    names = table["grade"].astype(str)
+    risk: list[Layer] = [
+        Line(names, table["mean_pd"], "Mean PD"),
+        Points(names, table["default_rate"], "Default rate", 1),
+    ]
+    return (
+        Chart(
+            "buckets",
+            "Share of obligors in each bucket",
+            "% of obligors",
+            [Bars(names, {"": table["obligor_share"]})],
+            "Bucket",
+        ),
+        Chart(
+            "bucket_pds",
+            "PD by bucket",
+            "% a year (log scale)",
+            risk[: 1 + table["default_rate"].notna().any()],
+            "Bucket",
+            log=bool(table["mean_pd"].max() > 0),
+        ),
+    )

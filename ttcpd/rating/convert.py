@@ -1,0 +1,91 @@
+"""The ``convert`` stage."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import pandas
+
+from ttcpd.charts import Chart, Layer, Line, Points
+from ttcpd.core.arrays import ratio
+from ttcpd.core.display import percent
+from ttcpd.core.journal import warn
+from ttcpd.core.options import Source
+from ttcpd.core.results import Result
+from ttcpd.core.stage import stage
+from ttcpd.errors import InputError
+from ttcpd.rating.conversion import Conversion
+from ttcpd.rating.one_factor import vasicek_conversion
+from ttcpd.rating.options import ConvertOptions
+from ttcpd.rating.output import rows_with
+from ttcpd.rating.scalar import variable_scalar
+from ttcpd.tables.portfolio import Portfolio, read_portfolio
+
+_METHODS: dict[str, tuple[Callable[[Portfolio, ConvertOptions], Conversion], str]] = {
+    "scalar": (
+        variable_scalar,
+        "Each PD is multiplied by the long-run rate over its period's current rate, and capped at 100%. "
+        "Source: Cesaroni (2015); the PRA's variable scalar in Nagy and Biró.",
+    ),
+    "vasicek": (
+        vasicek_conversion,
+        "TTC PD = Φ(√ρ · α · Y + √(1 − ρα²) · Φ⁻¹(PiT PD)), with α the PiT-ness of the PDs. "
+        "Source: Carlehed and Petrov (2012), as set out by Nagy and Biró.",
+    ),
+}
+
+
+@stage(ConvertOptions)
+def convert(portfolio: Source, *, options: ConvertOptions) -> Result:
+    """Turn point-in-time PDs into through-the-cycle PDs. The input is a scored table or a grade table."""
+    if options.inverse and options.method != "vasicek":
+        raise InputError("--inverse is for --method vasicek. Give that method, or leave it out.")
+    book = _with_pds(read_portfolio(portfolio, options))
+    method, description = _METHODS[options.method]
+    done = method(book, options)
+    pit, ttc = (done.pd, book["pd"]) if options.inverse else (book["pd"], done.pd)
+    cells = book.assign(pit_pd=pit, ttc_pd=ttc).totals(*(["period"] if "period" in book else []))
+    periods = cells[cells.columns.intersection(["period", "pit_pd", "ttc_pd"])]
+    periods = periods.assign(**({"scaling_factor": ratio(cells["ttc_pd"], cells["pit_pd"])} | done.periods))
+    if "default_rate" in cells:
+        periods["default_rate"] = cells["default_rate"]
+    summary = {"long_run_average": done.long_run_average, "method": options.method} | done.summary
+    finding = (
+        f"The mean PiT PD runs from {percent(periods['pit_pd'].min())} to {percent(periods['pit_pd'].max())} over "
+        "the periods; "
+        f"the mean TTC PD ({options.method}) from {percent(periods['ttc_pd'].min())} to "
+        f"{percent(periods['ttc_pd'].max())}."
+    )
+    data = rows_with(book, options.to, pd=done.pd, pit_pd=pit, ttc_pd=ttc, **done.rows)
+    return Result(
+        "convert",
+        "PiT and TTC PDs",
+        summary,
+        {"periods": periods} | done.tables,
+        (finding,),
+        description,
+        _charts(periods),
+        data=data,
+    )
+
+
+def _with_pds(book: Portfolio) -> Portfolio:
+    """A table of counts alone has each cell's default rate as its PiT PD."""
+    if "pd" in book:
+        return book
+    keys = [name for name in ("period", "grade", "segment") if name in book]
+    if not keys:
+        return book.assign(pd=ratio(book["defaults"], book["obligors"], 0.0))
+    rates = book.frame[keys].merge(book.totals(*keys), how="left", on=keys)["default_rate"]
+    if rates.isna().any():
+        book.table.fail("there is neither a PD nor a default count. Fill one in.", rows=rates.isna().to_numpy())
+    warn("pd-from-defaults", f"{book.name} has no PDs, so each period's default rates stand as its PiT PDs.")
+    return book.assign(pd=rates.to_numpy())
+
+
+def _charts(periods: pandas.DataFrame) -> tuple[Chart, ...]:
+    x = periods.get("period", ["All rows"])
+    layers: list[Layer] = [Line(x, periods["pit_pd"], "Mean PiT PD"), Line(x, periods["ttc_pd"], "Mean TTC PD", 1)]
+    if "default_rate" in periods:
+        layers.append(Points(x, periods["default_rate"], "Default rate", -1, hollow=True))
+    return (Chart("convert", "PiT against TTC PDs", "% a year", layers),)

@@ -1,0 +1,28 @@
+"""The options of ``convert``."""
+
+from typing import Literal
+
+from ttcpd.core.options import Input, NumberOrName, Output, option
+from ttcpd.factors.pitness import PitnessBasis
+from ttcpd.tables.options import PortfolioOptions
+
+Method = Literal["scalar", "vasicek"]
+
+
+class ConvertOptions(PortfolioOptions):
+    method: Method = option("scalar", "How PiT PDs become TTC PDs.")
+    long_run: NumberOrName = option(
+        None, "The long-run rate: mean, max, moving-average, hp, unobserved-components, polynomial or a fraction."
+    )
+    basis: Literal["pd", "default-rate"] = option(
+        "pd", "The current rate of the scalar: the mean PD or the default rate."
+    )
+    backcast: Input = option(None, "A back-cast model, which gives the long-run rate, rho and Y.")
+    window: int = option(5, "Periods in the moving average.", ge=2, le=1000)
+    degree: int = option(2, "Degree of the polynomial trend.", ge=1, le=6)
+    smoothing: float | None = option(None, "Lambda of the HP trend; by the frequency if left out.", gt=0)
+    rho: float | None = option(None, "Asset correlation; estimated if left out.", gt=0, lt=1)
+    pitness: float | None = option(None, "PiT-ness of the PDs, from 0 to 1; estimated if left out.", ge=0, le=1)
+    pitness_from: PitnessBasis = option("changes", "Estimate PiT-ness on changes from period to period, or on levels.")
+    inverse: bool = option(False, "With the vasicek method, turn TTC PDs into PiT PDs.")
+    to: Output = option(None, "Write the rows, with the converted PD as pd, to this file.")

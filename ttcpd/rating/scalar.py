@@ -1,0 +1,68 @@
+"""The variable scalar: every PD times the long-run rate over the current rate."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas
+
+from ttcpd.core.arrays import Array, ratio
+from ttcpd.core.journal import warn
+from ttcpd.core.words import count, listing
+from ttcpd.errors import InputError
+from ttcpd.rating.conversion import Conversion
+from ttcpd.rating.long_run import outside_level, own_level
+from ttcpd.rating.options import ConvertOptions
+from ttcpd.tables.portfolio import Portfolio
+
+_FEW_DEFAULTS = 20
+
+
+def variable_scalar(portfolio: Portfolio, options: ConvertOptions) -> Conversion:
+    """With ``--segment``, each segment has its own scalar, and an outside level is shared out in proportion."""
+    portfolio.require("the variable scalar", "period", *(["defaults"] if options.basis == "default-rate" else []))
+    whole = _scalars(portfolio.totals("period"), options, portfolio.name)
+    level = outside_level(options)
+    keys = ["segment", "period"] if options.segment else ["period"]
+    cells = whole.copy()
+    if options.segment:
+        groups = portfolio.totals(*keys).groupby("segment", observed=True)
+        cells = pandas.concat(
+            [_scalars(rows, options, f"{portfolio.name}, segment '{name}'") for name, rows in groups], ignore_index=True
+        )
+    if level is not None:
+        cells["long_run_rate"] = level * (
+            ratio(cells["long_run_rate"], whole["long_run_rate"].mean(), 1.0) if options.segment else 1
+        )
+        whole["long_run_rate"] = level
+    for table in (cells, whole):
+        table["scaling_factor"] = table["long_run_rate"] / table["current_rate"]
+    scaled = portfolio["pd"] * np.asarray(portfolio.frame[keys].merge(cells, how="left", on=keys)["scaling_factor"])
+    if capped := np.count_nonzero(scaled > 1):
+        warn(
+            "pd-capped",
+            f"{count(capped, 'scaled PD')} went above 100% and were capped there, so the mean falls a little short "
+            "of the long-run rate.",
+        )
+    columns = ["current_rate", "long_run_rate", "scaling_factor"]
+    return Conversion(
+        np.minimum(scaled, 1),
+        whole["long_run_rate"].mean(),
+        periods={name: whole[name].to_numpy() for name in (columns[:2] if options.segment else columns)},
+        tables={"segments": cells[[*keys, *columns]]} if options.segment else {},
+    )
+
+
+def _scalars(cells: pandas.DataFrame, options: ConvertOptions, name: str) -> pandas.DataFrame:
+    periods, observed = pandas.PeriodIndex(cells["period"]), options.basis == "default-rate"
+    current: Array = cells["default_rate" if observed else "pd"].to_numpy()
+    if (undefined := ~(current > 0)).any():
+        cause = "there is no default" if observed else "the mean PD is zero"
+        remedy = "Use --basis pd on a table with PDs" if observed else "Leave those periods out with --observed"
+        raise InputError(f"{name}: {cause} in {listing(periods[undefined])}, so the scalar is undefined. {remedy}.")
+    if observed and (few := cells["defaults"].to_numpy() < _FEW_DEFAULTS).any():
+        warn(
+            "noisy-scalar",
+            f"{name}: the scalar of {listing(periods[few])} rests on fewer than {_FEW_DEFAULTS} defaults, and is "
+            "largely noise. Prefer --basis pd.",
+        )
+    return cells.assign(current_rate=current, long_run_rate=own_level(current, periods, options))

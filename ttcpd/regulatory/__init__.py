@@ -1,0 +1,1 @@
+"""IRB capital, and the buffers and rating philosophies that are built on it."""

@@ -1,0 +1,81 @@
+"""The IRB risk-weight functions (Basel II §272-330; Basel Framework CRE31 and CRE32), on plain arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ttcpd.core.arrays import Array
+from ttcpd.tables.exposures import AssetClass
+
+Regime = Literal["basel3", "basel2"]
+
+QUANTILE = float(ndtri(0.999))
+RETAIL = ("mortgage", "revolving", "other-retail")
+LGD_FLOORS = {"corporate": 0.25, "sme": 0.25, "mortgage": 0.05, "revolving": 0.50, "other-retail": 0.30}
+# The maturity adjustment has a pole at a PD of 2.927e-6, and K rises as the PD falls from about 1e-5
+# towards it. Below this PD the adjustment keeps its value.
+LOWEST_MATURITY_PD = 1e-5
+_PEAK_GRID = np.linspace(0.1, 0.6, 501)
+
+
+@dataclass(frozen=True)
+class Formula:
+    """One asset class under one regime. The other fields are numbers, or arrays that broadcast with the PDs."""
+
+    regime: Regime
+    asset_class: AssetClass
+    lgd: Any
+    maturity: Any
+    scaling_factor: float
+    sales: Any = np.nan
+    financial: Any = False
+    transactor: Any = False
+
+    @property
+    def floor(self) -> Any:
+        if self.asset_class == "sovereign":
+            return 0.0
+        if self.regime == "basel2":
+            return 0.0003
+        return np.where(self.transactor, 0.0005, 0.001) if self.asset_class == "revolving" else 0.0005
+
+    def floored(self, pd: Any) -> Array:
+        return np.asarray(np.maximum(pd, self.floor))
+
+    def correlation(self, pd: Any) -> Any:
+        """R = 0.12w + 0.24(1 − w), w = (1 − e^(−50·PD)) / (1 − e^(−50)); other retail 0.03, 0.16 and 35."""
+        if self.asset_class in ("mortgage", "revolving"):
+            return 0.15 if self.asset_class == "mortgage" else 0.04
+        if self.asset_class == "other-retail":
+            return 0.16 - 0.13 / -np.expm1(-35) * (1 - np.exp(-35 * pd))
+        correlation = 0.12 + 0.12 * np.exp(-50 * pd)  # e^(−50) is below the precision of a float
+        if self.asset_class in ("corporate", "sme") and not np.isnan(self.sales).all():
+            correlation = correlation - np.nan_to_num(0.04 * (1 - (np.clip(self.sales, 5, 50) - 5) / 45))
+        if self.regime == "basel3" and self.asset_class != "sovereign" and np.any(self.financial):
+            correlation = correlation * np.where(self.financial, 1.25, 1.0)
+        return correlation
+
+    def maturity_adjustment(self, pd: Any) -> Any:
+        """MA = (1 + (M − 2.5)b) / (1 − 1.5b), b = (0.11852 − 0.05478·ln PD)², M within [1, 5]."""
+        if self.asset_class in RETAIL:
+            return 1.0
+        b = (0.11852 - 0.05478 * np.log(np.maximum(pd, LOWEST_MATURITY_PD))) ** 2
+        return (1 + (np.clip(self.maturity, 1, 5) - 2.5) * b) / (1 - 1.5 * b)
+
+    def requirement(self, pd: Any, quantile: Any = QUANTILE) -> Array:
+        """K = LGD·(Φ((Φ⁻¹(PD) + √R·z) / √(1 − R)) − PD)·MA, times the scaling factor. The PD is not floored here."""
+        correlation = self.correlation(pd)
+        stressed = ndtr((ndtri(pd) + np.sqrt(correlation) * quantile) / np.sqrt(1 - correlation))
+        return np.asarray(
+            np.maximum(stressed - pd, 0) * self.maturity_adjustment(pd) * (self.lgd * self.scaling_factor)
+        )
+
+    def peak(self) -> Array:
+        """The PD at which K is highest, to a tenth of a point. Beyond it, expected loss crowds capital out."""
+        unit = Formula(self.regime, self.asset_class, 1.0, self.maturity, 1.0, self.sales, self.financial)
+        grid = _PEAK_GRID.reshape(-1, *[1] * np.ndim(self.maturity))
+        return np.asarray(_PEAK_GRID[unit.requirement(grid).argmax(axis=0)])

@@ -1,0 +1,64 @@
+"""Fits a design and, where it cannot be fitted, names the terms at fault."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ttcpd.core.arrays import Array
+from ttcpd.core.words import listing
+from ttcpd.errors import InputError
+from ttcpd.scoring import newton
+from ttcpd.scoring.newton import DegenerateError, Link, Solution
+from ttcpd.tables.blocks import Blocks
+
+SEPARATION_REMEDY = "Merge or remove it, or give --firth for Firth's correction."
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """The solution is for the centred and scaled ``design``, which is ``matrix`` times the user's."""
+
+    design: Blocks
+    matrix: Array
+    solution: Solution
+
+    @property
+    def coefficients(self) -> Array:
+        return np.asarray(self.matrix.T @ self.solution.coefficients)
+
+
+def estimate(
+    raw: Blocks, names: Sequence[str], intercept: int | None, rows: int, mean: float, link: Link, firth: bool
+) -> Estimation:
+    """``mean`` is the share of defaults among the ``rows``."""
+    if firth and link != "logit":
+        raise InputError("--firth is for the logit link. Leave out --link probit, or --firth.")
+    parts = list(raw.map(partial(newton.sampled, stride=max(1, rows // newton.SAMPLE_ROWS))))
+    sample = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
+    if np.abs(sample["x"]).max() > 1e100:
+        raise InputError(
+            f"The term {names[np.abs(sample['x']).max(axis=1).argmax()]} has values beyond 1e100. Correct or "
+            "winsorise them."
+        )
+    matrix = newton.standardiser(sample["x"], intercept)
+    design = raw.derive(partial(newton.standardised, matrix))
+    start = newton.starting_point(newton.standardised(matrix, sample), link, intercept, mean, rows)
+    try:
+        return Estimation(design, matrix, newton.solve(design, start, link, firth))
+    except DegenerateError as fault:
+        terms = [names[i] for i in fault.columns if i != intercept]
+        if fault.cause == "separation":
+            raise InputError(
+                f"{listing(terms)} separates defaults from survivors perfectly, in all rows or some, so the "
+                f"likelihood has no maximum (separation). {SEPARATION_REMEDY}"
+            ) from None
+        if len(terms) == 1:
+            raise InputError(
+                f"The term {terms[0]} is constant, and so collinear with the intercept. Remove it."
+            ) from None
+        shown = listing((names[i] for i in fault.columns), 10)
+        raise InputError(f"The terms {shown} are collinear: one is a combination of the others. Remove one.") from None

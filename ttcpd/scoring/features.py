@@ -1,0 +1,131 @@
+"""Evaluates a formula's factors on a block of rows: firm features, their lags, and macro drivers by period."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas
+
+from ttcpd.core.arrays import Array
+from ttcpd.core.journal import warn
+from ttcpd.core.words import count
+from ttcpd.drivers.evaluation import TIME_FUNCTIONS, Timeline, evaluate
+from ttcpd.drivers.syntax import Node
+from ttcpd.errors import InputError
+from ttcpd.scoring.formula import Factor
+from ttcpd.tables.panel import Calendar, Keys
+from ttcpd.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to compute the factors. ``macro`` holds just the series that they use."""
+
+    factors: Sequence[Factor]
+    macro: pandas.DataFrame | None
+    calendar: Calendar | None
+    hold_macro: bool = False
+
+    def is_macro(self, node: Node) -> bool:
+        """Whether an expression depends on the period alone."""
+        own = [name for name in node.names() if self.macro is None or name not in self.macro]
+        return not own and any(part.kind in ("name", "step") for part in node.walk())
+
+    @property
+    def panel_names(self) -> list[str]:
+        names = (name for factor in self.factors for name in factor.node.names())
+        return [name for name in dict.fromkeys(names) if self.macro is None or name not in self.macro]
+
+    def looks_back(self, node: Node) -> bool:
+        return any(part.kind in TIME_FUNCTIONS and not self.is_macro(part) for part in node.walk())
+
+
+@dataclass
+class _Rows:
+    table: Table
+    keys: Keys
+    recipe: Recipe
+    columns: dict[str, Array] = field(default_factory=dict)
+
+    def resolve(self, node: Node) -> Array | None:
+        if self.recipe.is_macro(node):
+            return self._by_period(node)
+        if node.kind != "name":
+            return None
+        if node.text not in self.columns:
+            self.columns[node.text] = self.table.numbers(self.table.column(node.text))
+        return self.columns[node.text]
+
+    def shifted(self, values: Array, periods: int) -> Array:
+        if self.keys.periods is None or self.table.find("firm") is None:
+            self.table.fail(
+                "a lag of a firm's feature needs firm and period columns. Name them with --firm and --period."
+            )
+        earlier = self.keys.index.earlier(periods)
+        return np.where(earlier >= 0, values[earlier], np.nan)
+
+    def _by_period(self, node: Node) -> Array:
+        calendar, macro = self.recipe.calendar, self.recipe.macro
+        if calendar is None:
+            self.table.fail(f"{node} is joined by period, but there is no period column. Name it with --period.")
+        periods = pandas.period_range(calendar.first, calendar.last)
+        timeline = Timeline.of(pandas.DataFrame(index=periods) if macro is None else macro, periods)
+        if self.recipe.hold_macro and node.names():
+            return np.full(len(self.table), np.nanmean(timeline.at(node, timeline.periods)))
+        return np.asarray(timeline.at(node, periods)[self.keys.index.periods - calendar.first.ordinal])
+
+
+@dataclass(frozen=True)
+class Values:
+    """Each factor's numbers or category labels, the rows that have them all, and what the others lack."""
+
+    factors: list[Array | pandas.Categorical]
+    complete: Array
+    lacking: Counter[str]
+
+
+def factor_values(table: Table, keys: Keys, recipe: Recipe, wanted: Array) -> Values:
+    """Only the ``wanted`` rows count towards what is lacking."""
+    rows = _Rows(table, keys, recipe)
+    values: list[Array | pandas.Categorical] = []
+    complete, lacking = np.ones(len(table), dtype=bool), Counter[str]()
+    for factor in recipe.factors:
+        if factor.category:
+            labels = table.labels(table.column(factor.node.text), required=False)
+            values.append(labels)
+            gaps = labels.codes < 0
+            lacking[f"'{factor.node.text}' is empty"] = int((gaps & wanted).sum())
+        else:
+            values.append(numbers := np.broadcast_to(evaluate(factor.node, rows), len(table)))
+            gaps = np.isnan(numbers)
+            if gaps.any():
+                _explain(factor, gaps & wanted, rows, lacking)
+        complete &= ~gaps
+    return Values(values, complete, +lacking)
+
+
+def _explain(factor: Factor, gaps: Array, rows: _Rows, lacking: Counter[str]) -> None:
+    unexplained = gaps
+    for name in set(factor.node.names()) & set(rows.columns):
+        empty = gaps & np.isnan(rows.columns[name])
+        lacking[f"'{name}' is missing"] = max(lacking[f"'{name}' is missing"], int(empty.sum()))
+        unexplained = unexplained & ~empty
+    if rows.recipe.is_macro(factor.node):
+        cause = "has no macro data"
+    elif rows.recipe.looks_back(factor.node):
+        cause = "lacks the firm's earlier period, or is undefined"
+    else:
+        cause = "divides by zero or takes the log of a number that is not positive"
+    lacking[f"{factor.label} {cause}"] = int(unexplained.sum())
+
+
+def report_lacking(name: str, lacking: Counter[str], lost: int, total: int, fate: str) -> None:
+    if not lost:
+        return
+    causes = "; ".join(f"{cause} in {count(rows, 'row')}" for cause, rows in lacking.most_common())
+    if lost == total:
+        raise InputError(f"{name}: no row is complete: {causes}. Correct the data, or change the formula.")
+    warn("missing-values", f"{name}: {lost:,} of {count(total, 'row')} {fate}: {causes}.")

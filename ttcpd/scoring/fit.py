@@ -1,0 +1,277 @@
+"""The ``fit`` stage."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import pandas
+
+from ttcpd.charts import Chart, Line
+from ttcpd.core.arrays import Array
+from ttcpd.core.coefficients import coefficient_table
+from ttcpd.core.journal import warn
+from ttcpd.core.options import Inputs, Output, Source, Text, option
+from ttcpd.core.results import Result
+from ttcpd.core.stage import stage
+from ttcpd.core.words import count, key, listing
+from ttcpd.drivers.history import History
+from ttcpd.errors import InputError
+from ttcpd.scoring import inference
+from ttcpd.scoring.design import Outcome, Survey, design_block, expand_terms, learn_features, surveyed, usable_rows
+from ttcpd.scoring.estimation import SEPARATION_REMEDY, Estimation, estimate
+from ttcpd.scoring.features import Recipe, report_lacking
+from ttcpd.scoring.formula import Formula, parse_formula
+from ttcpd.scoring.model import LogitModel
+from ttcpd.scoring.newton import Link, standardised
+from ttcpd.scoring.setup import describe_panel, macro_names, panel_calendar, with_text_as_category
+from ttcpd.tables.blocks import Blocks, Panel, open_panel
+from ttcpd.tables.macro import read_macro
+from ttcpd.tables.options import PanelOptions
+from ttcpd.tables.panel import key_columns
+from ttcpd.tables.periods import from_ordinals, parse_period
+
+METHOD = (
+    "A pooled binary model of the one-year default on firm features and macro drivers, by maximum likelihood. "
+    "The accuracy ratio is 2 · AUC − 1. Source: Cesaroni (2015)."
+)
+_FEW_PERIODS = 30
+_LEVEL = 0.95
+
+
+class FitOptions(PanelOptions):
+    formula: str = option(..., "The model, as in: default ~ I(net_income / total_assets) + C(sector) + UNRATE.")
+    macro: Inputs = option((), "Macro tables that hold the formula's drivers.")
+    link: Link = option("logit", "Link function.")
+    errors: Literal["clustered", "classical"] = option("clustered", "Kind of standard errors.")
+    cluster: Literal["firm", "period", "both"] | None = option(
+        None, "What errors are clustered by. If left out: firm, and period for macro terms."
+    )
+    weights: Text = option(None, "Name of a column of row weights.")
+    winsorise: float | None = option(
+        None, "Share of each tail of the firm features to limit, such as 0.01.", gt=0, lt=0.5
+    )
+    firth: bool = option(False, "Use Firth's correction, which gives finite estimates under separation.")
+    test_from: Text = option(None, "Fit on the periods before this one, and measure accuracy on the rest.")
+    save: Output = option(None, "Write the model to this JSON file.")
+
+
+@stage(FitOptions)
+def fit(panel: Source, *, options: FitOptions) -> Result:
+    """Fit a logit or probit PD model on a firm panel, with macro drivers joined by period."""
+    formula = parse_formula(options.formula)
+    with open_panel(panel, options, [each.node.text for each in formula.factors if each.category]) as source:
+        recipe, outcome, rows = _prepared(source, formula, options)
+        survey = sum(rows.map(surveyed), Survey())
+        describe_panel(source.head, survey.tally["rows"], recipe.calendar)
+        _check_rows(source.head.name, survey, recipe, formula, options)
+        features = learn_features(recipe, survey, rows, options.winsorise)
+        terms = expand_terms(formula, features)
+        names = [term.name for term in terms]
+        intercept = next((i for i, term in enumerate(terms) if not term.parts), None)
+        mean = survey.default_weight / survey.weight
+        raw = rows.derive(partial(design_block, features, terms, True))
+        fitted = estimate(raw, names, intercept, survey.tally["train"], mean, options.link, options.firth)
+        calendar = recipe.calendar
+        columns = {name: getattr(options, name) for name in ("firm", "period", "default_date", "segment", "ead")}
+        model = LogitModel(
+            formula=options.formula,
+            link=options.link,
+            features=features,
+            terms=terms,
+            coefficients=fitted.coefficients.tolist(),
+            macro=History.of(recipe.macro, calendar.year_end) if recipe.macro is not None and calendar else None,
+            columns={name: column for name, column in columns.items() if column}
+            | ({} if outcome.from_dates else {"default": outcome.column}),
+            outcome_lag=options.outcome_lag,
+        )
+        tables = _tables(model, recipe, fitted, options)
+        ranks = inference.accuracy(fitted.design, fitted.solution.coefficients)
+        null = survey.weight * (mean * np.log(mean) + (1 - mean) * np.log1p(-mean))
+        summary = {
+            "observations": survey.tally["train"],
+            "defaults": survey.tally["defaults"],
+            "log_likelihood": fitted.solution.log_likelihood,
+            "pseudo_r2": 1 - fitted.solution.log_likelihood / null,
+            "accuracy_ratio": 2 * ranks.auc - 1,
+        }
+        if options.test_from:
+            summary |= _out_of_time(rows, model, fitted, survey)
+    if options.save:
+        model.save(options.save)
+    return Result(
+        "fit", "PD model", summary, tables, _findings(summary, options), METHOD, _charts(tables, ranks.curves()), model
+    )
+
+
+def _prepared(source: Panel, formula: Formula, options: FitOptions) -> tuple[Recipe, Outcome, Blocks]:
+    head, macro = source.head, read_macro(options.macro, options)
+    factors = [with_text_as_category(head, factor) for factor in formula.factors]
+    drivers = macro_names(head, factors, macro)
+    named = options.default_date or (None if key(formula.response) == "default" else formula.response)
+    outcome = Outcome(
+        head.column(named) if named else head.need("default"), bool(options.default_date), options.outcome_lag
+    )
+    weights = head.column(options.weights) if options.weights else None
+    own = [head.column(name) for factor in factors for name in factor.node.names() if name not in drivers]
+    if head.find("firm") is None and options.errors == "clustered":
+        warn("no-firm-column", f"{head.name} has no firm column, so each row is its own cluster. Name one with --firm.")
+    tables = source.tables([*key_columns(head), outcome.column, *filter(None, [weights]), *own], head.find("firm"))
+    calendar = panel_calendar(tables, options, options.frequency)
+    frame, test_from = None, np.inf
+    if calendar is None and (drivers or options.test_from or options.cluster in ("period", "both")):
+        head.need("period")
+    if calendar and drivers:
+        frame = macro.frame(
+            drivers, calendar.frequency, calendar.year_end, pandas.PeriodIndex([calendar.first, calendar.last])
+        )
+    if calendar and options.test_from:
+        test_from = parse_period(options.test_from, calendar.frequency, "--test-from").ordinal
+        if not calendar.first.ordinal < test_from <= calendar.last.ordinal:
+            raise InputError(
+                f"--test-from {options.test_from}: the panel runs from {calendar.first} to {calendar.last}. Choose a "
+                "period after its first."
+            )
+    recipe = Recipe(factors, frame, calendar)
+    return recipe, outcome, tables.derive(partial(usable_rows, recipe, outcome, weights, test_from))
+
+
+def _check_rows(name: str, survey: Survey, recipe: Recipe, formula: Formula, options: FitOptions) -> None:
+    tally = survey.tally
+    causes = {
+        "unknown": "without an outcome",
+        "in_default": "already in default",
+        "unfinished": "with an unfinished year",
+    }
+    if lost := [f"{count(tally[cause], 'row')} {words}" for cause, words in causes.items() if tally[cause]]:
+        warn("rows-left-out", f"{name}: {listing(lost)} left out of the fit.")
+    report_lacking(name, survey.lacking, tally["incomplete"], tally["rows"], "are left out of the fit")
+    if tally["after_default"]:
+        warn(
+            "rows-after-default",
+            f"{name}: {count(tally['after_default'], 'row')} follow a default of the same firm. They are kept; "
+            "remove them unless the firms cured.",
+        )
+    if tally["defaults"] in (0, tally["train"]):
+        kind = "survivors" if tally["defaults"] else "defaults"
+        raise InputError(
+            f"{name}: there are no {kind} among the {count(tally['train'], 'usable row')}, so no model can be "
+            "fitted. Check the default column."
+        )
+    for (position, level), rows in sorted(survey.levels.items()):
+        if survey.level_defaults[position, level] in (0, rows) and (position,) in formula.terms and not options.firth:
+            kind = "survivor" if survey.level_defaults[position, level] else "default"
+            raise InputError(
+                f"{name}: the category '{level}' of {recipe.factors[position].label} has no {kind} in its "
+                f"{count(rows, 'row')}, so its coefficient is infinite (separation). {SEPARATION_REMEDY}"
+            )
+
+
+def _tables(model: LogitModel, recipe: Recipe, fitted: Estimation, options: FitOptions) -> dict[str, pandas.DataFrame]:
+    calendar, beta = recipe.calendar, fitted.solution.coefficients
+    first, length = (calendar.first.ordinal, calendar.last.ordinal - calendar.first.ordinal + 1) if calendar else (0, 1)
+    covariance, totals = inference.covariances(fitted.design, fitted.solution, model.link, first, length)
+    seen = totals[0] > 0
+    macro = [
+        bool(term.parts) and all(recipe.is_macro(recipe.factors[i].node) for i, _ in term.parts) for term in model.terms
+    ]
+    kinds = [
+        "classical" if options.errors == "classical" else options.cluster or ("period" if each else "firm")
+        for each in macro
+    ]
+    _warn_of_clusters(model, kinds, macro, int(seen.sum()))
+    freedom = np.array([max(seen.sum() - 1, 1) if kind in ("period", "both") else np.inf for kind in kinds])
+
+    def table(values: Array, slopes: Array) -> pandas.DataFrame:
+        variance = np.array([row @ covariance[kind] @ row for row, kind in zip(slopes, kinds, strict=True)])
+        if not (variance > 0).all():
+            warn(
+                "undefined-error",
+                "Some clustered errors are undefined, for want of clusters. Use --cluster firm or --errors classical.",
+            )
+        errors = np.sqrt(np.where(variance > 0, variance, np.nan))
+        return coefficient_table([term.name for term in model.terms], values, errors, _LEVEL, freedom)
+
+    groups = [
+        [
+            i
+            for i, term in enumerate(model.terms)
+            if len(term.parts) == 1 and term.parts[0][0] == position and "[T." in term.name
+        ]
+        for position, feature in enumerate(model.features)
+        if feature.levels
+    ]
+    effects, slopes = inference.marginal_effects(fitted.design, beta, model.link, groups)
+    units = np.diag(fitted.matrix)
+    tables = {
+        "coefficients": table(fitted.coefficients, fitted.matrix.T).assign(errors=kinds),
+        "marginal_effects": table(effects * units, slopes * units[:, None])[
+            [bool(term.parts) for term in model.terms]
+        ].reset_index(drop=True),
+    }
+    if calendar:
+        rows, weight, defaults, expected = totals[:, seen]
+        periods = from_ordinals(first + np.flatnonzero(seen), calendar.frequency)
+        tables["periods"] = pandas.DataFrame(
+            {"period": periods, "obligors": rows, "default_rate": defaults / weight, "mean_pd": expected / weight}
+        )
+    return tables
+
+
+def _warn_of_clusters(model: LogitModel, kinds: list[str], macro: list[bool], periods: int) -> None:
+    terms = listing(term.name for term, each in zip(model.terms, macro, strict=True) if each)
+    if periods < _FEW_PERIODS and (terms or {"period", "both"} & set(kinds)):
+        subject = f"The coefficients of {terms}" if terms else "Errors clustered by period"
+        warn(
+            "few-periods",
+            f"{subject} rest on {count(periods, 'period')}, however many rows there are. Read their errors as rough.",
+        )
+    if any(each and kind in ("firm", "classical") for each, kind in zip(macro, kinds, strict=True)):
+        warn(
+            "macro-errors",
+            f"The errors of {terms} ignore that firms share each period's shock, and are too small. Use --cluster "
+            "both.",
+        )
+
+
+def _out_of_time(rows: Blocks, model: LogitModel, fitted: Estimation, survey: Survey) -> dict[str, float]:
+    design = rows.derive(partial(design_block, model.features, model.terms, False)).derive(
+        partial(standardised, fitted.matrix)
+    )
+    ranks = inference.accuracy(design, fitted.solution.coefficients)
+    tested = sum(design.map(lambda block: len(block["y"])))
+    if unseen := survey.tally["test"] - tested:
+        warn("unseen-category", f"{count(unseen, 'test row')} left out: their category was not seen in the fit.")
+    if not ranks.defined:
+        warn("no-test-defaults", "The test periods lack defaults or survivors, so they have no accuracy ratio.")
+    return {"test_observations": tested, "test_accuracy_ratio": 2 * ranks.auc - 1}
+
+
+def _findings(summary: dict[str, float], options: FitOptions) -> tuple[str, ...]:
+    text = (
+        f"The {options.link} model, fitted on {count(summary['observations'], 'row')} with "
+        f"{count(summary['defaults'], 'default')}, has an accuracy ratio of {summary['accuracy_ratio']:.2f} in sample"
+    )
+    tested = summary.get("test_accuracy_ratio", np.nan)
+    return (text + (f" and {tested:.2f} from {options.test_from} on." if np.isfinite(tested) else "."),)
+
+
+def _charts(tables: dict[str, pandas.DataFrame], curves: tuple[Array, Array, Array]) -> tuple[Chart, ...]:
+    layers = [Line(curves[1], curves[2], "Model"), Line([0, 1], [0, 1], "Chance", -1, dashed=True)]
+    cap = Chart(
+        "fit_cap",
+        "Cumulative accuracy profile, in sample",
+        "Defaults caught",
+        layers,
+        "Obligors, worst PD first",
+        percent_x=True,
+    )
+    if "periods" not in tables:
+        return (cap,)
+    periods = tables["periods"]
+    layers = [
+        Line(periods["period"], periods["default_rate"], "Default rate"),
+        Line(periods["period"], periods["mean_pd"], "Mean fitted PD", 1),
+    ]
+    return Chart("fit", "Fitted PDs against default rates", "% a year", layers, "Period of the panel row"), cap

@@ -1,0 +1,94 @@
+"""Model formulas. formulaic expands the terms; each factor is then parsed by our own closed grammar."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+
+from ttcpd.core import limits
+from ttcpd.drivers.syntax import Node, parse, split_terms
+from ttcpd.errors import InputError
+
+_CATEGORY = re.compile(r"C\((.+)\)")
+
+
+@dataclass(frozen=True)
+class Factor:
+    label: str
+    node: Node
+    category: bool
+
+
+@dataclass(frozen=True)
+class Formula:
+    """Each term is a tuple of positions in ``factors``; the intercept is the empty term."""
+
+    response: str
+    factors: tuple[Factor, ...]
+    terms: tuple[tuple[int, ...], ...]
+
+
+def parse_formula(text: str) -> Formula:
+    import formulaic
+
+    text = " ".join(text.split())
+    _check_size(text)
+    try:
+        parsed = formulaic.Formula(text if "~" in text else f"default ~ {text}")
+        (response,) = (factor.expr for term in parsed.lhs for factor in term.factors)
+        terms = [[(each.expr, each.eval_method.value) for each in term.factors] for term in parsed.rhs]
+    except Exception as error:  # formulaic raises its own, Python's syntax errors and others, by the fault
+        cause = str(error).splitlines()[0] if str(error) else type(error).__name__
+        raise InputError(
+            f"--formula cannot be read ({cause}). Write it as: default ~ x + I(a / b) + C(sector)."
+        ) from None
+    if any(kind == "literal" and label != "1" for term in terms for label, kind in term):
+        raise InputError("--formula: a number cannot be a term. Put arithmetic inside I(...), as in I(2 * x).")
+    if not terms:
+        raise InputError("--formula: no term is left on the right of ~. Add one.")
+    found = list(dict.fromkeys(each for term in terms for each in term if each[1] != "literal"))
+    return Formula(
+        response,
+        tuple(_factor(*each) for each in found),
+        tuple(tuple(found.index(each) for each in term if each in found) for term in terms),
+    )
+
+
+def _factor(label: str, kind: str) -> Factor:
+    if kind == "lookup":
+        return Factor(label, Node("name", text=label), False)
+    if match := _CATEGORY.fullmatch(label):
+        node = parse(match[1]) if len(split_terms(match[1], ",")) == 1 else None
+        if node is None or node.kind != "name":
+            raise InputError(f"--formula: in {label}, C() takes just the name of one column.")
+        return Factor(label, node, True)
+    return Factor(label, parse(label), False)
+
+
+def _check_size(text: str) -> None:
+    """Refuse what would expand into a flood of terms, and arithmetic that a formula would misread."""
+    if len(text) > limits.EXPRESSION_LENGTH:
+        raise InputError(f"--formula is over the limit of {limits.EXPRESSION_LENGTH:,} characters. Shorten it.")
+    outline, calls = "", list[bool]()
+    for character in re.sub(r"`[^`]*`", "x", text).replace("{", "I(").replace("}", ")"):
+        if character == "(":
+            calls.append(outline[-1:].isalnum() or any(calls))
+        if len(calls) > limits.EXPRESSION_DEPTH:
+            raise InputError(f"--formula is nested over the limit of {limits.EXPRESSION_DEPTH} levels. Simplify it.")
+        outline += "" if any(calls) else character
+        calls = calls[:-1] if character == ")" else calls
+    if re.search(r"/|\^|\*\*|\||%", outline):
+        raise InputError("--formula: put ratios and powers inside I(...), as in I(net_income / total_assets).")
+    if _term_count(outline.rpartition("~")[2]) > limits.TERMS:
+        raise InputError(f"--formula expands to over the limit of {limits.TERMS:,} terms. Use fewer interactions.")
+
+
+def _term_count(text: str) -> int:
+    if len(parts := split_terms(text, "+-")) > 1:
+        return sum(map(_term_count, parts))
+    if len(parts := split_terms(text, "*")) > 1:
+        return math.prod(_term_count(part) + 1 for part in parts) - 1
+    if len(parts := split_terms(text, ":")) > 1:
+        return math.prod(map(_term_count, parts))
+    return _term_count(parts[0][1:-1]) if parts[0].startswith("(") else 1

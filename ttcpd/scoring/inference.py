@@ -1,0 +1,109 @@
+"""Clustered errors, marginal effects and accuracy of a fitted model, each in one pass over the blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+
+from ttcpd.core.arrays import Array
+from ttcpd.metrics.ranking import Ranking, ranking
+from ttcpd.scoring.newton import Link, Solution, chunks, density, probability, row_terms
+from ttcpd.tables.blocks import Arrays, Blocks
+
+
+def _score_sums(beta: Array, link: Link, first: int, periods: int, block: Arrays) -> Arrays:
+    """A firm's rows all lie in one block, so its scores are added before they are squared."""
+    x, period = block["x"], block["period"] - first
+    slope = np.concatenate([[], *(row_terms(beta @ part, y, link)[1] * w for part, y, w in chunks(block))])
+    pd = probability(beta @ x, link)
+    scores = x * slope
+    firms = block["firm"].astype(np.intp)
+    by_firm = np.array([np.bincount(firms, row) for row in scores])
+    totals = (np.ones(len(pd)), block["w"], block["w"] * block["y"], block["w"] * pd)
+    return {
+        "firm": by_firm @ by_firm.T,
+        "firms": np.array(np.count_nonzero(np.bincount(firms))),
+        "row": scores @ scores.T,
+        "period": np.array([np.bincount(period, row, periods) for row in scores]),
+        "totals": np.array([np.bincount(period, row, periods) for row in totals]),
+    }
+
+
+def added(parts: Iterable[Arrays]) -> Arrays:
+    total: Arrays = {}
+    for part in parts:
+        total = {name: total.get(name, 0) + value for name, value in part.items()}
+    return total
+
+
+def covariances(design: Blocks, solution: Solution, link: Link, first: int, periods: int) -> tuple[Arrays, Array]:
+    """The covariance under each kind of error, and rows, weight, defaults and summed PD by period.
+
+    Clustered: G/(G − 1) · (N − 1)/(N − K) · H⁻¹(Σ s·sᵀ)H⁻¹, as in Stata and statsmodels.
+    Two-way: firm + period − row (Cameron, Gelbach and Miller).
+    """
+    sums = added(design.map(partial(_score_sums, solution.coefficients, link, first, periods)))
+    bread, rows = solution.inverse_hessian, sums["totals"][0]
+    n, k = rows.sum(), len(bread)
+
+    def sandwich(meat: Array, groups: float) -> Array:
+        factor = groups / (groups - 1) * (n - 1) / (n - k) if groups > 1 and n > k else np.nan
+        return np.asarray(factor * bread @ meat @ bread)
+
+    firm = sandwich(sums["firm"], float(sums["firms"]))
+    period = sandwich(sums["period"] @ sums["period"].T, float(np.count_nonzero(rows)))
+    return {"classical": bread, "firm": firm, "period": period, "both": firm + period - sandwich(sums["row"], n)}, sums[
+        "totals"
+    ]
+
+
+def _effect_sums(beta: Array, link: Link, groups: list[list[int]], block: Arrays) -> Arrays:
+    effects, slopes, weight = np.zeros(len(beta)), np.zeros((len(beta), len(beta))), 0.0
+    for x, _, w in chunks(block):
+        first, second = density(beta @ x, link)
+        own, gradient = beta * (first @ w), np.eye(len(beta)) * (first @ w) + np.outer(beta, x @ (second * w))
+        for group in groups:
+            base = x.copy()
+            base[group] = 0
+            score = beta @ base
+            for level in group:
+                own[level] = (probability(score + beta[level], link) - probability(score, link)) @ w
+                raised = density(score + beta[level], link)[0]
+                gradient[level] = base @ ((raised - density(score, link)[0]) * w)
+                gradient[level, level] = raised @ w
+        effects, slopes, weight = effects + own, slopes + gradient, weight + w.sum()
+    return {"effects": effects, "slopes": slopes, "weight": np.array(weight)}
+
+
+def marginal_effects(design: Blocks, beta: Array, link: Link, groups: list[list[int]]) -> tuple[Array, Array]:
+    """Each column's mean effect on the PD, and its derivatives in the coefficients for the delta method.
+
+    ``groups`` are the dummies of each category: their effect is the step from the reference level.
+    """
+    sums = added(design.map(partial(_effect_sums, beta, link, groups)))
+    return sums["effects"] / sums["weight"], sums["slopes"] / sums["weight"]
+
+
+def _scores(beta: Array, block: Arrays) -> Array:
+    """Summed term by term, so that equal rows tie exactly wherever they stand."""
+    total = np.zeros(len(block["y"]))
+    for coefficient, row in zip(beta, block["x"], strict=True):
+        total += coefficient * row
+    return total
+
+
+def _default_scores(beta: Array, block: Arrays) -> Array:
+    hit = block["y"] > 0
+    return np.unique(_scores(beta, {"x": block["x"][:, hit], "y": block["y"][hit]}))
+
+
+def _block_ranking(beta: Array, cuts: Array, block: Arrays) -> Arrays:
+    return vars(ranking(_scores(beta, block), block["y"] * block["w"], block["w"], cuts))
+
+
+def accuracy(design: Blocks, beta: Array) -> Ranking:
+    """Exact, holding only the defaulters' scores."""
+    cuts = np.unique(np.concatenate(list(design.map(partial(_default_scores, beta)))))
+    return Ranking(**added(design.map(partial(_block_ranking, beta, cuts))))

@@ -1,0 +1,74 @@
+"""A fitted PD model: all that scoring needs, and no firm's data."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ttcpd.core.arrays import Array
+from ttcpd.core.stored import Record, StoredModel
+from ttcpd.drivers.history import History
+from ttcpd.drivers.syntax import parse
+from ttcpd.scoring.newton import Link, probability
+
+
+class Feature(Record):
+    """A factor of the formula. A category has ``levels``; a winsorised number has ``limits``."""
+
+    label: str
+    expression: str
+    levels: list[str] | None = None
+    limits: tuple[float, float] | None = None
+
+
+class Term(Record):
+    """A column of the design: the product of features, each category at one of its levels."""
+
+    name: str
+    parts: list[tuple[int, int | None]]
+
+
+class LogitModel(StoredModel):
+    kind: Literal["logit"] = "logit"
+    formula: str
+    link: Link
+    features: list[Feature]
+    terms: list[Term] = Field(min_length=1)
+    coefficients: list[float]
+    macro: History | None
+    columns: dict[str, str]  # the panel's names for firm, period, default and so on
+    outcome_lag: int = Field(ge=0, le=5)
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> "LogitModel":
+        if len(self.coefficients) != len(self.terms):
+            raise ValueError("there is not one coefficient per term")
+        for position, level in (part for term in self.terms for part in term.parts):
+            if not 0 <= position < len(self.features):
+                raise ValueError("a term refers to a feature that is not there")
+            levels = self.features[position].levels
+            if level not in (range(len(levels)) if levels else [None]):
+                raise ValueError("a term refers to a level that is not there")
+        for feature in self.features:
+            parse(feature.expression)
+        return self
+
+    def probabilities(self, values: list[Array], rows: int) -> Array:
+        """Term by term and row by row, so that a PD does not depend on which rows are scored with it."""
+        score = np.zeros(rows)
+        for term, coefficient in zip(self.terms, self.coefficients, strict=True):
+            score += coefficient * term_column(term, self.features, values)
+        return probability(score, self.link)
+
+
+def term_column(term: Term, features: list[Feature], values: list[Array]) -> Array:
+    """``values`` holds each feature's numbers, or its positions among the levels (negative if unknown)."""
+    column: Array = np.ones(())
+    for place, (position, level) in enumerate(term.parts):
+        part = values[position]
+        if level is not None:
+            part = np.where(part < 0, np.nan, part == level)
+        elif limits := features[position].limits:
+            part = np.clip(part, *limits)
+        column = column * part if place else part
+    return column

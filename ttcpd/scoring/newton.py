@@ -1,0 +1,172 @@
+"""Maximum likelihood for a binary outcome by Newton's method, over blocks of rows.
+
+A block holds ``x`` (terms by rows), ``y`` and the weights ``w``. It gives only its log-likelihood, gradient and
+Hessian, so the same code runs in memory, from disk and on a cluster.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+from scipy.special import expit, log_ndtr, ndtr, ndtri
+
+from ttcpd.core.arrays import Array, collinear_columns
+from ttcpd.core.progress import tracked
+from ttcpd.errors import InputError
+from ttcpd.tables.blocks import Arrays, Blocks, HeldBlocks
+
+Link = Literal["logit", "probit"]
+
+_CHUNK = 8_192  # rows whose temporaries stay in the processor's cache
+_STEPS = 200
+SAMPLE_ROWS = 60_000
+
+
+class DegenerateError(InputError):
+    """The design's ``columns`` are collinear, or separate defaults from survivors."""
+
+    def __init__(self, cause: Literal["collinear", "separation"], columns: list[int]) -> None:
+        super().__init__(f"{cause} in the columns {columns}")
+        self.cause, self.columns = cause, columns
+
+
+@dataclass(frozen=True)
+class Solution:
+    coefficients: Array
+    inverse_hessian: Array
+    log_likelihood: float
+
+
+def probability(score: Array, link: Link) -> Array:
+    return np.asarray(expit(score) if link == "logit" else ndtr(score))
+
+
+def density(score: Array, link: Link) -> tuple[Array, Array]:
+    """The PD's first and second derivatives in the score."""
+    if link == "probit":
+        slope = np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)
+        return slope, -score * slope
+    p = expit(score)
+    return p * (1 - p), p * (1 - p) * (1 - 2 * p)
+
+
+def row_terms(score: Array, y: Array, link: Link) -> tuple[Array, Array, Array]:
+    """Each row's log-likelihood, its derivative in the score, and minus its second derivative."""
+    sign = 2 * y - 1
+    margin = sign * score
+    if link == "probit":
+        log_fit = log_ndtr(margin)
+        mills = np.exp(-(margin**2) / 2 - log_fit) / np.sqrt(2 * np.pi)
+        return log_fit, sign * mills, mills * (mills + margin)
+    small = np.exp(-np.abs(margin))
+    large = 1 / (1 + small)
+    small *= large
+    return np.minimum(margin, 0) + np.log(large), sign * np.where(margin > 0, small, large), small * large
+
+
+def chunks(block: Arrays) -> Iterator[tuple[Array, Array, Array]]:
+    for start in range(0, len(block["y"]), _CHUNK):
+        part = slice(start, start + _CHUNK)
+        yield block["x"][:, part], block["y"][part], block["w"][part]
+
+
+def _sums(beta: Array, link: Link, block: Arrays) -> tuple[float, Array, Array]:
+    likelihood, gradient, hessian = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
+    for x, y, w in chunks(block):
+        fit, slope, curve = row_terms(beta @ x, y, link)
+        likelihood += fit @ w
+        gradient += x @ (slope * w)
+        hessian += (x * (curve * w)) @ x.T
+    return likelihood, gradient, hessian
+
+
+def _firth_gradient(beta: Array, inverse: Array, block: Arrays) -> Array:
+    """Σ h·(½ − p)·x, with h the leverage: the gradient of ½·log|H|."""
+    total = np.zeros(len(beta))
+    for x, _, w in chunks(block):
+        p = expit(beta @ x)
+        total += x @ (w * p * (1 - p) * ((inverse @ x) * x).sum(axis=0) * (0.5 - p))
+    return total
+
+
+def _totals(blocks: Blocks, beta: Array, link: Link) -> tuple[float, Array, Array]:
+    likelihood, gradient, hessian = map(sum, zip(*blocks.map(partial(_sums, beta, link)), strict=True))
+    return float(likelihood), np.asarray(gradient), np.asarray(hessian)
+
+
+def _inverse(hessian: Array) -> Array:
+    size = np.sqrt(np.maximum(np.diag(hessian), 1e-300))
+    unit = hessian / np.outer(size, size)
+    return np.asarray(np.linalg.inv(unit + 1e-15 * np.eye(len(unit))) / np.outer(size, size))
+
+
+def solve(blocks: Blocks, start: Array, link: Link, firth: bool = False, steps: int = _STEPS) -> Solution:
+    def objective(likelihood: float, hessian: Array) -> float:
+        return likelihood + (np.linalg.slogdet(hessian)[1] / 2 if firth else 0)
+
+    beta = start
+    likelihood, gradient, hessian = _totals(blocks, beta, link)
+    if columns := collinear_columns(hessian):
+        raise DegenerateError("collinear", columns)
+    for _ in tracked(range(steps * (5 if firth else 1)), "Fitting"):
+        inverse = _inverse(hessian)
+        if firth:
+            gradient = gradient + sum(blocks.map(partial(_firth_gradient, beta, inverse)))
+        step = inverse @ gradient
+        gain, moved = gradient @ step, np.abs(step) / (1 + np.abs(beta))
+        if moved.max() < 1e-9 or (gain < 1e-12 and moved.max() < 1e-7):
+            return Solution(beta + step, inverse, likelihood)
+        if gain < 1e-9 and moved.max() > 1e-2 and not firth:
+            break  # the likelihood has stopped rising, but coefficients still run off
+        height = objective(likelihood, hessian)
+        # A penalised step overshoots a flat ridge, so it must earn a part of the rise that it promises.
+        promised = 0.25 * gain if firth else 0.0
+        for length in 0.5 ** np.arange(60):
+            likelihood, gradient, hessian = _totals(blocks, beta + length * step, link)
+            if objective(likelihood, hessian) >= height + length * promised - 1e-13 * abs(height):
+                break
+        beta = beta + length * step
+    raise DegenerateError("separation", [int(i) for i in np.flatnonzero(np.abs(step) > 0.1 * np.abs(step).max())])
+
+
+def starting_point(sample: Arrays, link: Link, intercept: int | None, mean: float, rows: int) -> Array:
+    """The fit on a sample, where the panel is large and that fit exists; else the intercept alone."""
+    start = np.zeros(len(sample["x"]))
+    if intercept is not None:
+        start[intercept] = np.log(mean / (1 - mean)) if link == "logit" else ndtri(mean)
+    if rows > 3 * len(sample["y"]) and sample["y"].sum() >= 5 * len(start):
+        try:
+            return solve(HeldBlocks([sample]), start, link, steps=20).coefficients
+        except DegenerateError:
+            pass
+    return start
+
+
+def sampled(block: Arrays, stride: int) -> Arrays:
+    """Every ``stride``-th survivor and ten times as many of the defaults, weighted to stand for the block."""
+    dense = max(1, stride // 10)
+    defaults, others = np.flatnonzero(block["y"])[::dense], np.arange(0, len(block["y"]), stride)
+    rows = np.concatenate([defaults, others[block["y"][others] == 0]])
+    y = block["y"][rows]
+    return {"x": block["x"][:, rows], "y": y, "w": block["w"][rows] * np.where(y > 0, dense, stride)}
+
+
+def standardiser(x: Array, intercept: int | None) -> Array:
+    """The matrix A for which A·x is centred and scaled. Columns of 0 and 1 are left as they are."""
+    binary = ((x == 0) | (x == 1)).all(axis=1)
+    centre = np.where(binary | (intercept is None), 0, x.mean(axis=1))
+    size = np.sqrt(((x - centre[:, None]) ** 2).mean(axis=1))
+    constant = size <= 1e-12 * np.abs(centre)
+    size, centre = np.where(binary | constant, np.maximum(np.abs(centre), 1), size), np.where(constant, 0, centre)
+    matrix = np.diag(1 / size)
+    if intercept is not None:
+        matrix[:, intercept] -= centre / size
+    return matrix
+
+
+def standardised(matrix: Array, block: Arrays) -> Arrays:
+    return block | {"x": matrix @ block["x"]}
