@@ -1,0 +1,89 @@
+"""One command: calls its function, writes what was asked for, and prints the result."""
+
+from __future__ import annotations
+
+import inspect
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+from rich.console import Console
+
+import ttcpd
+from ttcpd.cli.catalogue import COMMANDS
+from ttcpd.cli.flags import parameters, spread_files
+from ttcpd.core.journal import journal
+from ttcpd.core.results import Result
+from ttcpd.core.staging import transaction
+from ttcpd.errors import InputError
+from ttcpd.report import text
+from ttcpd.tables.writing import csv_text
+
+CHECK_FAILED = 3
+
+
+class StageCommand(click.Command):
+    def __init__(self, name: str) -> None:
+        self.function, self.entry = getattr(ttcpd, name), COMMANDS[name]
+        output = [
+            click.Option(
+                ["--format", "style"],
+                type=click.Choice(["table", "csv", "json"]),
+                default="table",
+                help="What is printed. [default: table]",
+            ),
+            click.Option(
+                ["--out"],
+                type=click.Path(),
+                metavar="DIR",
+                help="Write the report, the workbook and every table and chart here.",
+            ),
+        ]
+        own = parameters(self.function)
+        if not any(each.name == "seed" for each in own):
+            output.append(click.Option(["--seed"], type=int, hidden=True, expose_value=False))  # nothing here is random
+        purpose = (inspect.getdoc(self.function) or "").split("\n\n")[0].replace("``", "")
+        super().__init__(
+            name,
+            params=[*own, *output],
+            callback=self.perform,
+            help=f"{purpose}\n\n\b\nExample:\n  ttcpd {self.entry.example}",
+        )
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        return super().parse_args(ctx, spread_files(args, self))
+
+    def perform(self, style: str, out: str | None, **given: Any) -> None:
+        context = click.get_current_context()
+        chosen = {
+            name: value
+            for name, value in given.items()
+            if context.get_parameter_source(name) == click.core.ParameterSource.COMMANDLINE
+        }
+        if self.name == "simulate" and "to" not in chosen:
+            raise InputError("--to: this is required. Name the file to write the panel to.")
+        usual = {"demo": Path("ttcpd-demo"), "run": Path(given.get("study", "")).parent / "results"}
+        folder = out or usual.get(self.name or "")
+        with journal(), transaction():
+            result = self.function(**chosen)
+            report = ttcpd.write_report(result, folder) if folder else None
+        _print(result, style, self.entry.shown, report)
+        if result.failed:
+            context.exit(CHECK_FAILED)
+
+
+def _print(result: Result, style: str, shown: tuple[str, ...], report: Path | None) -> None:
+    screen, notes = Console(highlight=False, markup=False), Console(stderr=True, highlight=False, markup=False)
+    if style == "table":
+        text.print_result(result, screen, shown)
+        screen.print()
+    else:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(
+            (text.as_json(result) + "\n" if style == "json" else csv_text(next(iter(result.tables.values())))).encode()
+        )
+        sys.stdout.buffer.flush()
+    text.print_notes(result, notes, brief=bool(result.sections) and style == "table")
+    if report:
+        (screen if style == "table" else notes).print(f"Report: {report}", soft_wrap=True)

@@ -1,0 +1,125 @@
+"""The study file: one section per stage, whose keys are that command's flags. All of it is checked before any stage
+runs."""
+
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from ttcpd.backcasting.options import BackcastOptions
+from ttcpd.core.journal import Reading, record
+from ttcpd.core.options import PATH, Input, Options, SeedOptions, Source, option
+from ttcpd.core.stored import check_format, read_stored_text
+from ttcpd.core.words import suggestion
+from ttcpd.errors import InputError
+from ttcpd.factors.factor import FactorOptions
+from ttcpd.rating.buckets import BucketsOptions
+from ttcpd.rating.options import ConvertOptions
+from ttcpd.regulatory.buffer import BufferOptions
+from ttcpd.regulatory.options import FormulaOptions
+from ttcpd.scoring.fit import FitOptions
+from ttcpd.scoring.score import ScoreOptions
+from ttcpd.tables.options import PortfolioOptions, RatesOptions
+from ttcpd.validation.validate import ValidateOptions
+
+
+class Heading(SeedOptions):
+    format: int = option(..., "Version of the file's layout: 1.")
+    title: str = option("Through-the-cycle study", "Title of the report.")
+    simulated: bool = option(False, "The panel or portfolio is simulated, and is labelled so wherever it shows.")
+
+
+class FitSection(FitOptions):
+    panel: Input = option(..., "The firm panel.")
+
+
+class PortfolioSection(PortfolioOptions):
+    file: Input = option(..., "A scored table or grade table from another model, in place of [fit].")
+
+
+class BackcastSection(BackcastOptions):
+    rates: Input = option(None, "A rates table. If left out, the portfolio's own default rates are back-cast.")
+    role: Literal["own", "proxy"] = option(
+        "own", "The rates are this portfolio's longer history, or give only the cycle."
+    )
+
+
+_READING = {*PortfolioOptions.model_fields, *RatesOptions.model_fields}
+# Each section's options, and those of them that the run sets itself.
+SECTIONS: dict[str, tuple[type[Options], set[str]]] = {
+    "fit": (FitSection, set()),
+    "score": (ScoreOptions, _READING | {"default_date"}),
+    "portfolio": (PortfolioSection, set()),
+    "backcast": (BackcastSection, set()),
+    "factor": (FactorOptions, _READING),
+    "buckets": (BucketsOptions, _READING),
+    "convert": (ConvertOptions, _READING - {"segment"} | {"backcast", "inverse"}),
+    "capital": (FormulaOptions, set()),
+    "buffer": (BufferOptions, {*_READING, *FormulaOptions.model_fields, "backcast", "edges"}),
+    "validate": (ValidateOptions, _READING),
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    path: Path
+    heading: Heading
+    sections: dict[str, Options]
+
+    def __contains__(self, section: str) -> bool:
+        return section in self.sections
+
+    def keys(self, section: str, group: type[Options] | None = None) -> dict[str, Any]:
+        """What a section sets, with the study's seed where the stage takes one."""
+        seeded = {"seed": self.heading.seed} if "seed" in (group or SECTIONS[section][0]).model_fields else {}
+        return seeded | (self.sections[section].given(group) if section in self else {})
+
+
+def read_study(source: Source) -> Study:
+    path, text = read_stored_text(source)
+    record(Reading(path.name, path, ["study file"]))
+    try:
+        content = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = " Write a Windows path with / or in 'single quotes'." if "\\" in text else ""
+        hint += " Use straight quotation marks." if re.search("[“”‘’]", text) else ""
+        raise InputError(f"{path.name}: not valid TOML: {error}.{hint or ' Correct that line.'}") from None
+    content = _normalised(content, path.name)
+    check_format(content.get("format"), path.name)
+    tables = {name: content.pop(name) for name in list(content) if isinstance(content[name], dict)}
+    heading = Heading.check(content, lambda name: f"{path.name}, key '{name}'")
+    sections = {name: _section(path, name, keys) for name, keys in tables.items()}
+    if "fit" in sections and "portfolio" in sections:
+        raise InputError(f"{path.name}: [fit] and [portfolio] both give the PDs. Keep one of them.")
+    return Study(path, heading, sections)
+
+
+def _normalised(keys: dict[str, Any], place: str) -> dict[str, Any]:
+    """``outcome-lag``, ``outcome_lag`` and ``Outcome-Lag`` are one key."""
+    found: dict[str, Any] = {}
+    for name, value in keys.items():
+        if (plain := name.strip().lower().replace("-", "_")) in found:
+            raise InputError(f"{place}: the key '{name}' stands twice, in two spellings. Keep one.")
+        found[plain] = value
+    return found
+
+
+def _section(path: Path, name: str, keys: dict[str, Any]) -> Options:
+    if name not in SECTIONS:
+        raise InputError(f"{path.name}: there is no section [{name}]. {suggestion(name, SECTIONS)}")
+    declared, reserved = SECTIONS[name]
+    keys = _normalised(keys, f"{path.name}, [{name}]")
+    for key, value in keys.items():
+        if key in reserved | {"save"} and key in declared.model_fields:
+            raise InputError(
+                f"{path.name}, [{name}] {key}: a study sets this itself. Say how a table is read in the section "
+                "that names it, and give the capital rules in [capital]; models are saved in the output folder."
+            )
+        if key in declared.model_fields and PATH in declared.model_fields[key].metadata:
+            paths = value if isinstance(value, list) else [value]
+            if not all(isinstance(each, str) for each in paths):
+                raise InputError(f"{path.name}, [{name}] {key}: write the path in quotation marks.")
+            resolved = [str(path.parent / Path(each.replace("\\", "/")).expanduser()) for each in paths]
+            keys[key] = resolved if isinstance(value, list) else resolved[0]
+    return declared.check(keys, lambda key: f"{path.name}, [{name}] {key.replace('_', '-')}")

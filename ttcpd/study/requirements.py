@@ -1,0 +1,139 @@
+"""Grades, TTC PDs, capital and the buffer of a study, with the back-cast's band carried through them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas
+
+from ttcpd.charts import Chart, Line
+from ttcpd.core.arrays import Array, ratio
+from ttcpd.core.journal import Reading, journal
+from ttcpd.core.results import Result
+from ttcpd.metrics.grading import with_grades
+from ttcpd.rating.buckets import buckets
+from ttcpd.rating.convert import convert
+from ttcpd.regulatory.buffer import BookOptions, buffer
+from ttcpd.regulatory.capital import capital
+from ttcpd.regulatory.grade_book import portfolio_formula
+from ttcpd.regulatory.options import FormulaOptions
+from ttcpd.study.state import Run
+from ttcpd.tables.portfolio import Portfolio, read_portfolio
+from ttcpd.tables.rates import Rates
+from ttcpd.tables.sources import tidy_frame
+from ttcpd.tables.table import Table
+
+
+def one_exposure(run: Run, rates: Rates) -> Portfolio:
+    """With rates alone, the portfolio is one exposure at each observed rate."""
+    frame = rates.frame[["period", "default_rate"]]
+    if run.cycle:
+        series = run.results["backcast"].tables["series"]
+        frame = series[series["source"] == "observed"]
+    options = BookOptions.check({"lgd": rates.lgd} | run.study.keys("capital", FormulaOptions))
+    rows = pandas.DataFrame(
+        {"period": frame["period"], "grade": "portfolio", "obligors": 1, "pd": frame["default_rate"]}
+    )
+    return read_portfolio(Table(tidy_frame(rows, rates.name), Reading(rates.name), options), options)
+
+
+def graded(run: Run, portfolio: Portfolio) -> Portfolio:
+    if "buckets" in run.study or (portfolio.by_row and "grade" not in portfolio):
+        scale = run.call(buckets, portfolio, **run.study.keys("buckets")).model
+        return portfolio.assign(grade=scale.labels(portfolio["pd"]))
+    run.skipped["buckets"] = "the portfolio has its own grades" if run.portfolio else "the study has no obligors"
+    return with_grades(portfolio)
+
+
+def run_requirements(run: Run, portfolio: Portfolio) -> tuple[dict[str, Any], pandas.DataFrame]:
+    """The last period's figures, and the table of all periods."""
+    study = run.study
+    converted = run.call(convert, portfolio, **run.cycle, **study.keys("convert")).data
+    assert converted is not None
+    ttc = _regraded(run, portfolio, converted["ttc_pd"].to_numpy())
+    pit = portfolio if "pd" in portfolio else portfolio.assign(pd=converted["pit_pd"].to_numpy())
+    rules = {name: value for name, value in study.keys("capital").items() if name not in ("lgd", "maturity")}
+    rules["asset_class"] = portfolio_formula(portfolio, FormulaOptions(**rules), np.zeros(1), np.zeros(1)).asset_class
+    buffering = rules | run.cycle | study.keys("buffer")
+    periods = run.call(buffer, portfolio, **buffering).tables["periods"]
+    last = periods["period"].iloc[-1]
+    latest = run.call(capital, _grade_table(pit, last), **rules)
+    run.results["capital"] = replace(latest, title=f"IRB capital on PiT PDs in {last}")
+    with journal(private=True):
+        by_period = [capital(_grade_table(each), **rules).tables["periods"]["capital"] for each in (pit, ttc)]
+        table = pandas.DataFrame(
+            {
+                "period": periods["period"],
+                "ead": periods["ead"],
+                "pit_pd": pit.totals("period")["pd"],
+                "ttc_pd": ttc.totals("period")["pd"],
+                "capital_pit": by_period[0],
+                "buffer": periods["buffer"],
+                "capital_ttc": by_period[1],
+                "buffer_on_ttc": buffer(ttc, **buffering).tables["periods"]["buffer"],
+            }
+        )
+        figures = table.iloc[-1].to_dict() | _bands(run, portfolio, ttc, last, rules, buffering)
+    return figures, table
+
+
+def _regraded(run: Run, portfolio: Portfolio, pd: Array) -> Portfolio:
+    """Bucket edges are fitted on PiT PDs, and reused for TTC PDs."""
+    scale = run.results["buckets"].model if "buckets" in run.results else None
+    return portfolio.assign(pd=pd, **({"grade": scale.labels(pd)} if scale else {}))
+
+
+def _grade_table(portfolio: Portfolio, period: pandas.Period | None = None) -> pandas.DataFrame:
+    cells = portfolio.totals("period", "grade")[["period", "grade", "obligors", "pd", "ead", "lgd", "maturity"]]
+    return cells if period is None else cells[cells["period"] == period]
+
+
+def _bands(
+    run: Run,
+    portfolio: Portfolio,
+    ttc: Portfolio,
+    last: pandas.Period,
+    rules: dict[str, Any],
+    buffering: dict[str, Any],
+) -> dict[str, float]:
+    """Each figure rises with one quantity of the back-cast's draws, so its band is its value at that quantity's
+    band."""
+    if not run.cycle:
+        return {}
+    drawn, bands = run.results["backcast"].summary, {}
+    long_run = run.study.keys("convert").get("long_run", "mean")
+    recent = ttc.keep((ttc.frame["period"] == last).to_numpy())
+    for end in ("lower", "upper"):
+        if long_run in ("mean", "max") and run.figure("convert", "method") != "low-default":
+            factor = (
+                drawn[f"downturn_{end}"] / drawn["downturn"]
+                if long_run == "max"
+                else drawn[end] / drawn["long_run_average"]
+            )
+            moved = _regraded(run, recent, np.minimum(recent["pd"] * factor, 1))
+            bands[f"ttc_pd_{end}"] = moved.totals()["pd"][0]
+            bands[f"capital_ttc_{end}"] = capital(_grade_table(moved), **rules).summary["capital"]
+        if buffering.get("method", "portfolio") in ("portfolio", "confidence", "all"):
+            bands[f"buffer_{end}"] = buffer(
+                portfolio, **buffering | {"backcast": _with_downturn(run.results["backcast"], drawn[f"downturn_{end}"])}
+            ).summary["buffer"]
+    return bands
+
+
+def _with_downturn(result: Result, downturn: float) -> Any:
+    cycle = result.model.cycle
+    return cycle.model_copy(update={"downturns": [*cycle.downturns[:-1], downturn]})
+
+
+def remedies_chart(table: pandas.DataFrame) -> Chart:
+    def line(amounts: pandas.Series, label: str, colour: int, dashed: bool = False) -> Line:
+        return Line(table["period"], ratio(amounts, table["ead"]), label, colour, dashed)
+
+    layers = [
+        line(table["capital_pit"], "Capital on PiT PDs", 0),
+        line(table["capital_pit"] + table["buffer"], "PiT capital plus the buffer", 1, dashed=True),
+        line(table["capital_ttc"], "Capital on TTC PDs", 2),
+    ]
+    return Chart("remedies", "Two remedies for cyclical capital: a buffer, or TTC PDs", "% of EAD", layers)
