@@ -117,3 +117,10 @@ def test_real_delinquencies_back_to_1987(here):
     )
     assert series.index[0] == "1987Q1"
     assert series["default_rate"]["2007Q1":].to_numpy() == pytest.approx(truth["2007Q1":].dropna().to_numpy() / 100)
+
+
+def test_a_proxy_gives_only_the_cycle(sample):
+    rates = pandas.read_csv("rates.csv")
+    rates.assign(default_rate_percent=3 * rates["default_rate_percent"]).to_csv("rates.csv", index=False)
+    summary = ttcpd.run(write("s.toml", f'format = 1\n[backcast]\nrates = "rates.csv"\nrole = "proxy"\n{FIT}')).summary
+    assert summary["long_run_average"] == pytest.approx(0.01436, rel=0.1)

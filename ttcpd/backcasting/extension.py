@@ -24,6 +24,7 @@ class Extension:
     series: pandas.DataFrame
     draws: pandas.DataFrame
     cycle: Cycle
+    paths: Array  # the draws behind the bands, by period
 
 
 def has_no_drivers(chain: Chain) -> bool:
@@ -94,7 +95,7 @@ def extend(setup: Setup, chain: Chain) -> Extension:
         {"long_run_average": banded.mean(axis=1), "rho": rho, "ttc_pd": ttc_pd, "downturn": whole.max(axis=1)}
     )
     cycle = _cycle(series, draws, np.median(np.maximum.accumulate(whole, axis=1), axis=0), setup, edge)
-    return Extension(series.assign(y=cycle.y or np.nan), draws, cycle)
+    return Extension(series.assign(y=cycle.y or np.nan), draws, cycle, banded)
 
 
 def _edge(history: pandas.DataFrame) -> float:

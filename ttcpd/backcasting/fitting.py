@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,13 +12,17 @@ import pandas
 from ttcpd.backcasting.chain import Chain
 from ttcpd.backcasting.model import BackcastModel, Driver, Setup
 from ttcpd.backcasting.regression import Member, Regression
+from ttcpd.core import limits
 from ttcpd.core.arrays import Array, collinear_columns
+from ttcpd.core.journal import warn
+from ttcpd.core.progress import tracked
 from ttcpd.core.words import count, listing
 from ttcpd.drivers.evaluation import Timeline
 from ttcpd.drivers.syntax import parse
 from ttcpd.errors import InputError
 from ttcpd.tables.periods import PER_YEAR
 
+_PERIODS_PER_CANDIDATE = 4
 SPARE_PERIODS = 2  # beyond the coefficients, to say anything about the errors
 
 
@@ -60,17 +65,61 @@ def restored(model: BackcastModel) -> Chain:
     return Chain(macro, loading, chain.link)
 
 
-def fitted_chain(chain: Chain, drivers: Sequence[Driver]) -> Chain:
+def fitted_chain(chain: Chain, drivers: Sequence[Driver], max_drivers: int) -> Chain:
     macro, loading = chain.macro, chain.loading
-    if macro:
+    if macro and any(driver.searched for driver in drivers):
+        macro = macro.averaging(_searched(macro, drivers, max_drivers))
+    elif macro:
         macro = macro.averaging([checked_fit(macro, [driver.label for driver in drivers])])
     if loading:
         loading = loading.averaging([checked_fit(loading, ["Y"])])
     return Chain(macro, loading, chain.link)
 
 
+def _searched(regression: Regression, drivers: Sequence[Driver], most: int) -> list[Member]:
+    """Every subset with one lag of each of its candidates, kept if all signs are as expected.
+
+    Drivers that were named outright come first in ``drivers``, and stand in every model. If no subset is kept, they
+    stand alone.
+    """
+    fixed = [i for i, driver in enumerate(drivers) if not driver.searched]
+    fallback = checked_fit(regression, [drivers[i].label for i in fixed])
+    x = regression.x[regression.fitted]
+    if len(x) < len(fixed) + 2 + SPARE_PERIODS:
+        raise InputError(
+            f"Too few periods: {count(len(x), 'observed period')} cannot support a search. Give a longer history."
+        )
+    families: dict[int, list[int]] = {}
+    for i in range(len(fixed), len(drivers)):
+        families.setdefault(drivers[i].family, []).append(i)
+    subsets = (
+        subset
+        for size in range(1, min(most, max(1, len(x) // _PERIODS_PER_CANDIDATE - len(fixed))) + 1)
+        for chosen in itertools.combinations(families.values(), size)
+        for subset in itertools.product(*chosen)
+    )
+    tried = [[*fixed, *subset] for subset in itertools.islice(subsets, limits.SEARCH_MODELS + 1)]
+    if len(tried) > limits.SEARCH_MODELS:
+        raise InputError(
+            f"The search is over the limit of {limits.SEARCH_MODELS:,} models. Use fewer candidates, --lags or "
+            "--max-drivers."
+        )
+    usable = [columns for columns in tried if not dependent_columns(x[:, columns])]
+    if len(usable) < len(tried):
+        warn(
+            "models-skipped",
+            f"{len(tried) - len(usable)} of {count(len(tried), 'model')} have constant or collinear drivers, and "
+            "were skipped.",
+        )
+    members = (regression.fit_one(columns) for columns in tracked(usable, "Searching", len(usable)))
+    signs = np.array([driver.sign for driver in drivers])
+    return [member for member in members if (signs[member.columns] * member.coefficients[1:] >= 0).all()] or [fallback]
+
+
 def dependent_columns(x: Array) -> list[int]:
     """Drivers that are constant, or combinations of each other."""
+    if not x.shape[1]:
+        return []
     constant = np.ptp(x, axis=0) <= 1e-12 * np.abs(x).max(axis=0)
     centred = np.where(constant, 0, x - x.mean(axis=0))
     return collinear_columns(centred.T @ centred)
@@ -84,7 +133,7 @@ def checked_fit(regression: Regression, labels: Sequence[str]) -> Member:
             f"{count(len(labels), 'driver')} "
             f"({listing(labels)}), which need at least {needed}. Use fewer drivers, or a longer history."
         )
-    faulty = [labels[i] for i in dependent_columns(regression.x[regression.fitted])]
+    faulty = [labels[i] for i in dependent_columns(regression.x[regression.fitted, : len(labels)])]
     if len(faulty) == 1:
         raise InputError(
             f"The driver {faulty[0]} is constant over the observed periods, so its effect cannot be estimated. "

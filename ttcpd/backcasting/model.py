@@ -22,6 +22,7 @@ class Driver(Record):
     expression: str
     sign: int = Field(default=0, ge=-1, le=1)
     family: int = 0
+    searched: bool = False
 
 
 class Setup(Record):

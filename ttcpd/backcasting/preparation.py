@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas
 
+from ttcpd.backcasting.candidates import with_components
 from ttcpd.backcasting.fitting import driver_values
 from ttcpd.backcasting.links import to_link
 from ttcpd.backcasting.model import Driver, Setup
@@ -15,16 +16,11 @@ from ttcpd.core.journal import warn
 from ttcpd.core.words import count, listing
 from ttcpd.drivers.evaluation import Timeline
 from ttcpd.drivers.history import History
-from ttcpd.drivers.syntax import parse, split_terms
+from ttcpd.drivers.syntax import parse
 from ttcpd.errors import InputError
 from ttcpd.tables.macro import read_macro
 from ttcpd.tables.periods import frequency_of, parse_period, span, within
 from ttcpd.tables.rates import Rates
-
-
-def named_drivers(texts: tuple[str, ...]) -> list[Driver]:
-    terms = [term for text in texts for term in split_terms(text, "+,")]
-    return [Driver(label=term, expression=str(parse(term)), family=i) for i, term in enumerate(terms)]
 
 
 def prepare(rates: Rates, drivers: list[Driver], y: pandas.Series | None, options: BackcastOptions) -> Setup:
@@ -42,6 +38,8 @@ def prepare(rates: Rates, drivers: list[Driver], y: pandas.Series | None, option
     names = dict.fromkeys(name for driver in drivers for name in parse(driver.expression).names())
     frame = macro.frame(names, frequency, rates.year_end, reach)
     timeline = Timeline.of(frame, reach)
+    spanned = timeline.periods if start is None else pandas.period_range(reach.min(), rates.periods.max())
+    drivers = [with_components(driver, timeline, spanned) for driver in drivers]
     if start is None:
         complete = ~np.isnan(driver_values(drivers, timeline, timeline.periods)).any(axis=1) & bool(drivers)
         start = _earliest(

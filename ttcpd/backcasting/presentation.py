@@ -66,7 +66,7 @@ def _variances(regression: Regression, index: int, rng: np.random.Generator) -> 
     draws = max(_ERROR_DRAWS, int(10 * _ERROR_DRAWS * member.weight))
     errors = regression.posteriors[index].errors(draws, len(regression.target), rng)[:, regression.fitted]
     design = regression.design(member.columns)[regression.fitted]
-    return np.asarray(np.linalg.lstsq(design, errors.T, rcond=None)[0].var(axis=1))
+    return np.asarray((errors @ np.linalg.pinv(design).T).var(axis=0))
 
 
 def coefficients_of(setup: Setup, chain: Chain) -> pandas.DataFrame:
@@ -90,6 +90,20 @@ def coefficients_of(setup: Setup, chain: Chain) -> pandas.DataFrame:
     return table[(spread != 0).any(axis=0) | (np.arange(len(terms)) == 0)].reset_index(drop=True)
 
 
+def models_of(setup: Setup, regression: Regression) -> pandas.DataFrame:
+    """The models that carry the weight, heaviest first."""
+    total = regression.target[regression.fitted].var()
+    return pandas.DataFrame(
+        {
+            "drivers": " + ".join(setup.drivers[column].label for column in member.columns) or "none",
+            "weight_share": member.weight,
+            "r2": 1 - np.mean(regression.residuals(member)[regression.fitted] ** 2) / total if total else np.nan,
+            "persistence": member.phi,
+        }
+        for member in regression.members
+    )
+
+
 def charts_of(extension: Extension, summary: dict[str, Any], setup: Setup) -> list[Chart]:
     series = extension.series
     periods, rates, observed = series["period"], series["default_rate"], series["source"] == "observed"
@@ -100,6 +114,8 @@ def charts_of(extension: Extension, summary: dict[str, Any], setup: Setup) -> li
         layers.append(
             Band(periods, series["lower"].where(beside), series["upper"].where(beside), f"{setup.level:.0%} band", 1)
         )
+    if "actual" in series:
+        layers.append(Line(periods, series["actual"].where(beside), "Hidden truth", 2))
     if series["extrapolated"].any():
         layers.append(
             Points(periods, rates.where(series["extrapolated"]), "Drivers outside the fitted range", 1, hollow=True)

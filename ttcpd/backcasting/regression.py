@@ -21,7 +21,7 @@ Bands = Literal["auto", "block", "parameter"]
 WILD = 4.0
 _WEIGHT_KEPT = 0.999
 _MOST_MEMBERS = 300
-_DRAW_TOLERANCE = 1e-3  # of the residual scale: far below the noise of the draws
+DRAW_TOLERANCE = 1e-3  # of the residual scale: far below the noise of the draws
 
 
 class Member(Record):
@@ -149,7 +149,7 @@ class Regression:
         else:
             errors = self.posteriors[index].errors(draws, length, rng)
         design = self.design(member.columns)
-        slips = fit_robust(design[self.fitted], errors[:, self.fitted], self.norm, _DRAW_TOLERANCE).coefficients
+        slips = fit_robust(design[self.fitted], errors[:, self.fitted], self.norm, DRAW_TOLERANCE).coefficients
         carried = Bridge.between(query.known, query.positions, member.phi).carried(
             errors[:, : len(design)] - slips @ design.T
         )

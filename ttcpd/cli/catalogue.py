@@ -19,7 +19,7 @@ COMMANDS = {
         "Extend a short default history from macro drivers.",
         'backcast rates.csv --observed 1995: --macro macro.csv --drivers "growth(realgdp)" --start 1981 --save '
         "backcast.json",
-        ("coefficients", "models", "holdout", "diagnostics"),
+        ("coefficients", "models", "holdout"),
     ),
     "factor": Entry("Estimate rho, the TTC PD and the factor Y.", "factor rates.csv", ("factor", "segments")),
     "fit": Entry(

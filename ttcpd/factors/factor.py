@@ -12,7 +12,7 @@ from ttcpd.core.options import DrawOptions, Source, option
 from ttcpd.core.results import Result
 from ttcpd.core.stage import stage
 from ttcpd.factors.estimators import Estimator, estimate, intervals
-from ttcpd.tables.options import RatesOptions
+from ttcpd.factors.segments import PoolingOptions, common_rates, loadings
 from ttcpd.tables.periods import per_year, span
 from ttcpd.tables.rates import RATE_LABELS, read_rates
 
@@ -23,7 +23,7 @@ METHOD = (
 WHOLE_CYCLE_YEARS = 10
 
 
-class FactorOptions(DrawOptions, RatesOptions):
+class FactorOptions(DrawOptions, PoolingOptions):
     estimator: Estimator | None = option(
         None, "Estimator of rho; mle for counts and probit-moments for rates if left out."
     )
@@ -31,8 +31,9 @@ class FactorOptions(DrawOptions, RatesOptions):
 
 @stage(FactorOptions)
 def factor(rates: Source, *, options: FactorOptions) -> Result:
-    """The asset correlation rho, the TTC PD and each period's systematic factor Y."""
-    series = read_rates(rates, options)
+    """The asset correlation rho, the TTC PD and each period's systematic factor Y. Segments share one Y."""
+    read = read_rates(rates, options)
+    series = common_rates(read, options)
     found = estimate(series, options.estimator)
     rho, ttc_pd = intervals(series, found, options.level, options.draws, options.seed)
     years = len(series.values) / per_year(series.periods)
@@ -54,10 +55,13 @@ def factor(rates: Source, *, options: FactorOptions) -> Result:
     label = RATE_LABELS[series.kind]
     layers: list[Layer] = [Line(table["period"], table["default_rate"], label), Level(found.ttc_pd, "TTC PD")]
     charts = [Chart("rates", "The rate and its through-the-cycle level", f"{label}, % a year", layers)]
+    tables = {"factor": table}
+    if found.y is not None and read.segmented:
+        tables["segments"] = loadings(read, pandas.Series(found.y, series.periods))
     if found.y is not None:
         findings.append(f"The worst period is {series.periods[found.y.argmin()]}, with Y = {found.y.min():.2f}.")
         charts.insert(0, factor_chart(table))
-    return Result("factor", "Systematic factor", summary, {"factor": table}, tuple(findings), METHOD, tuple(charts))
+    return Result("factor", "Systematic factor", summary, tables, tuple(findings), METHOD, tuple(charts))
 
 
 def factor_chart(table: pandas.DataFrame) -> Chart:

@@ -17,6 +17,7 @@ from ttcpd.core.results import Result, plain_value
 
 _SCREEN_ROWS = 30
 _STUDY_WARNINGS = 3
+_SCREEN_MODELS = 8  # the heaviest of a search
 
 
 def all_tables(result: Result) -> dict[str, pandas.DataFrame]:
@@ -70,7 +71,7 @@ def print_result(result: Result, console: Console, shown: tuple[str, ...] = ()) 
         console.print(Text(printable(f"  {name:<{widths[0]}}  {value:>{widths[1]}}  {band}".rstrip())), soft_wrap=True)
     for name in (each for each in shown if each in result.tables):
         console.print(Text(f"\n{label(name)}", "bold"))
-        _print_table(result.tables[name], console)
+        _print_table(result.tables[name].head(_SCREEN_MODELS) if name == "models" else result.tables[name], console)
 
 
 def _print_table(table: pandas.DataFrame, console: Console) -> None:

@@ -38,16 +38,20 @@ def run_history(run: Run) -> Rates | None:
                     f'{study.path.name}, [backcast] role: "proxy" needs a portfolio with its own defaults. Add one, '
                     'or use role = "own".'
                 )
-            rates, options = own, options | {"proxy": rates}
+            reading = study.keys("backcast", RatesOptions)
+            rates, options = (
+                own,
+                {name: value for name, value in options.items() if name not in reading} | {"proxy": rates},
+            )
         elif own is not None and not rates.segmented:
             rates = _joined(rates.averaged_to(frequency_of(own.periods)), own)
     if rates is None:
         run.skipped |= dict.fromkeys(("backcast", "factor"), "the study has no default history")
         return None
     options.setdefault("macro", study.keys("fit").get("macro", ()))
-    if not {"drivers", "search", "proxy"} & set(options) and (drivers := _model_drivers(run)):
+    if not {"drivers", "search", "proxy", "target"} & set(options) and (drivers := _model_drivers(run)):
         options["drivers"] = drivers
-    if {"drivers", "search", "proxy"} & set(options):
+    if {"drivers", "search", "proxy", "target"} & set(options):
         run.call(backcast, rates, **options)
     elif options["macro"] and "backcast" in study:
         raise InputError(f"{study.path.name}, [backcast]: there is macro data but no driver. Add drivers or search.")
