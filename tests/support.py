@@ -74,3 +74,20 @@ def basel_k(pd, lgd=0.45, maturity=2.5):
     r, b = 0.12 * w + 0.24 * (1 - w), (0.11852 - 0.05478 * np.log(pd)) ** 2
     stressed = norm.cdf(norm.ppf(pd) / np.sqrt(1 - r) + np.sqrt(r / (1 - r)) * norm.ppf(0.999))
     return lgd * (stressed - pd) * (1 + (maturity - 2.5) * b) / (1 - 1.5 * b)
+
+
+def hybrid_panel(pitness, firms=5_000, periods=20, rho=0.12, seed=0, spread=0.4):
+    """Simulated one-factor defaults of a mixed portfolio, and the PDs of a model with the given PiT-ness."""
+    rng = np.random.default_rng(seed)
+    y = ar1(rng, periods, 0.5)
+    y = np.repeat((y - y.mean()) / y.std(), firms)
+    threshold = np.tile(-2.1 + spread * rng.standard_normal(firms), periods)
+    true = norm.cdf((threshold - rho**0.5 * y) / (1 - rho) ** 0.5)
+    pd = norm.cdf((threshold - rho**0.5 * pitness * y) / (1 - rho * pitness**2) ** 0.5)
+    return pandas.DataFrame(
+        {
+            "period": np.repeat(2000 + np.arange(periods), firms),
+            "pd": pd,
+            "default": (rng.random(len(pd)) < true).astype(int),
+        }
+    )

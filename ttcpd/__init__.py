@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from ttcpd.rating.convert import convert
     from ttcpd.regulatory.buffer import buffer
     from ttcpd.regulatory.capital import capital
+    from ttcpd.regulatory.philosophy import philosophy
+    from ttcpd.replication.reproduce import reproduce
     from ttcpd.report.folder import write_report
     from ttcpd.scoring.fit import fit
     from ttcpd.scoring.score import score
@@ -40,6 +42,8 @@ _HOMES = {
     "factor": "factors.factor",
     "fit": "scoring.fit",
     "init": "study.sample",
+    "philosophy": "regulatory.philosophy",
+    "reproduce": "replication.reproduce",
     "run": "study.run",
     "score": "scoring.score",
     "simulate": "datasets.simulation",
@@ -65,6 +69,8 @@ __all__ = [
     "factor",
     "fit",
     "init",
+    "philosophy",
+    "reproduce",
     "run",
     "score",
     "simulate",

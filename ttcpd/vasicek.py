@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import ndtr, ndtri
+from scipy.special import betainc, betaincinv, ndtr, ndtri
 
 Floats = NDArray[np.float64]
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(41)
+_MIDDLE = 20
 
 
 def pit_pd(ttc_pd: ArrayLike, rho: ArrayLike, y: ArrayLike) -> Floats:
@@ -34,3 +37,24 @@ def probit_noise(default_rate: ArrayLike, obligors: ArrayLike) -> Floats:
     """Binomial variance of Φ⁻¹(rate) by the delta method: p(1 − p) / (N·φ(Φ⁻¹(p))²)."""
     rate = np.asarray(default_rate)
     return np.asarray(rate * (1 - rate) * 2 * np.pi * np.exp(ndtri(rate) ** 2) / obligors)
+
+
+def defaults_at_least(defaults: ArrayLike, obligors: ArrayLike, pd: ArrayLike, rho: ArrayLike) -> Floats:
+    """P(D ≥ d) when, given Y, defaults are binomial with probability p(Y).
+
+    D ≥ d just when the d-th smallest of N uniforms, which is Beta(d, N − d + 1), lies below p(Y). So the chance is
+    P(B ≤ p(Y)), which is integrated over whichever of the two is narrower; the other's distribution is then smooth.
+    """
+    d, n, pd, rho = (
+        np.asarray(each, dtype=float)[..., None] for each in np.broadcast_arrays(defaults, obligors, pd, rho)
+    )
+    a, b = np.maximum(d, 1e-9), n - d + 1
+    over_y = betainc(a, b, pit_pd(pd, rho, _NODES))
+    order = np.where(_NODES < 0, ndtri(betaincinv(a, b, ndtr(_NODES))), -ndtri(betaincinv(b, a, ndtr(-_NODES))))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        over_order = ndtr((ndtri(pd) - np.sqrt(1 - rho) * order) / np.sqrt(rho))
+        narrow = (order[..., [_MIDDLE + 1]] - order[..., [_MIDDLE]]) / (
+            _NODES[_MIDDLE + 1] - _NODES[_MIDDLE]
+        ) < np.sqrt(rho / (1 - rho))
+    chance = np.where(narrow & (pd > 0) & (pd < 1), over_order, over_y) @ _WEIGHTS / _WEIGHTS.sum()
+    return np.where(d[..., 0] <= 0, 1.0, chance.clip(0, 1))

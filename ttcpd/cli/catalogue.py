@@ -43,11 +43,17 @@ COMMANDS = {
     "buffer": Entry(
         "The countercyclical capital buffer.", "buffer graded.csv --backcast backcast.json", ("periods", "comparison")
     ),
+    "philosophy": Entry(
+        "Capital under PiT, TTC, hybrid and stressed ratings.",
+        "philosophy rates.csv --regime basel2 --lgd 0.4",
+        ("comparison", "cumulative"),
+    ),
     "validate": Entry(
         "Accuracy, calibration, cyclicality and stability.",
         "validate graded.csv --out validation",
         ("grades", "comparison", "not_measured"),
     ),
+    "reproduce": Entry("Recompute the figures that the papers publish.", "reproduce", ("sources", "mismatches")),
     "simulate": Entry(
         "Write a simulated firm panel.", "simulate --firms 1000 --periods 10 --to panel.parquet", ("coefficients",)
     ),

@@ -14,7 +14,10 @@ from ttcpd.core.options import Source
 from ttcpd.core.results import Result
 from ttcpd.core.stage import stage
 from ttcpd.errors import InputError
+from ttcpd.rating.averages import central_tendency, obligor_average
 from ttcpd.rating.conversion import Conversion
+from ttcpd.rating.grade_rates import capped_imputation, grade_average
+from ttcpd.rating.low_default import low_default
 from ttcpd.rating.one_factor import vasicek_conversion
 from ttcpd.rating.options import ConvertOptions
 from ttcpd.rating.output import rows_with
@@ -32,7 +35,31 @@ _METHODS: dict[str, tuple[Callable[[Portfolio, ConvertOptions], Conversion], str
         "TTC PD = Φ(√ρ · α · Y + √(1 − ρα²) · Φ⁻¹(PiT PD)), with α the PiT-ness of the PDs. "
         "Source: Carlehed and Petrov (2012), as set out by Nagy and Biró.",
     ),
+    "central-tendency": (
+        central_tendency,
+        "One shift of the log-odds, after an optional slope, makes the mean PD of the whole sample equal the "
+        "long-run average. Source: Nagy and Biró.",
+    ),
+    "obligor-average": (obligor_average, "Each obligor's TTC PD is the mean of its own PiT PDs over time."),
+    "grade-average": (
+        grade_average,
+        "Each grade's PD is the mean of its one-year default rates, shifted in log-odds to add up to a long-run "
+        "average where one is given. Source: Banco de España in CEBS (2009), annex 3.",
+    ),
+    "low-default": (
+        low_default,
+        "Each grade's PD is the upper confidence bound that it would have if every worse grade were as safe. "
+        "Source: Pluto and Tasche's most prudent estimate.",
+    ),
+    "pra": (
+        capped_imputation,
+        "Grade rates are imputed for the back-cast's other years, assuming that migration absorbs at most 30% of "
+        "the cycle, and averaged with the observed ones. Source: the PRA, as set out by Nagy and Biró.",
+    ),
 }
+
+
+_BY_GRADE = ("grade-average", "low-default", "pra")  # these rest on default counts, with or without PDs
 
 
 @stage(ConvertOptions)
@@ -40,15 +67,26 @@ def convert(portfolio: Source, *, options: ConvertOptions) -> Result:
     """Turn point-in-time PDs into through-the-cycle PDs. The input is a scored table or a grade table."""
     if options.inverse and options.method != "vasicek":
         raise InputError("--inverse is for --method vasicek. Give that method, or leave it out.")
-    book = _with_pds(read_portfolio(portfolio, options))
+    read = read_portfolio(portfolio, options)
+    book = _with_pds(read)
     method, description = _METHODS[options.method]
-    done = method(book, options)
+    done = method(read if options.method in _BY_GRADE else book, options)
     pit, ttc = (done.pd, book["pd"]) if options.inverse else (book["pd"], done.pd)
-    cells = book.assign(pit_pd=pit, ttc_pd=ttc).totals(*(["period"] if "period" in book else []))
+    cells = book.assign(pit_pd=pit, ttc_pd=ttc).by_period()
     periods = cells[cells.columns.intersection(["period", "pit_pd", "ttc_pd"])]
     periods = periods.assign(**({"scaling_factor": ratio(cells["ttc_pd"], cells["pit_pd"])} | done.periods))
     if "default_rate" in cells:
         periods["default_rate"] = cells["default_rate"]
+    if (
+        not options.inverse
+        and options.long_run in (None, "mean")
+        and periods["ttc_pd"].std() > max(1.1 * periods["pit_pd"].std(), 1e-12)
+    ):
+        warn(
+            "not-steadier",
+            "The mean TTC PD swings more than the mean PiT PD, so this conversion has not taken the cycle out. The "
+            "PDs and the default rates may follow different cycles.",
+        )
     summary = {"long_run_average": done.long_run_average, "method": options.method} | done.summary
     finding = (
         f"The mean PiT PD runs from {percent(periods['pit_pd'].min())} to {percent(periods['pit_pd'].max())} over "

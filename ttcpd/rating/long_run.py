@@ -15,6 +15,7 @@ from ttcpd.errors import InputError
 from ttcpd.factors.cycle import open_cycle
 from ttcpd.rating.options import ConvertOptions
 from ttcpd.tables.periods import ordinals, per_year
+from ttcpd.tables.portfolio import Portfolio
 
 KINDS = ("mean", "max", "moving-average", "hp", "unobserved-components", "polynomial")
 
@@ -38,16 +39,16 @@ def outside_level(options: ConvertOptions) -> float | None:
 
 def own_level(rates: Array, periods: pandas.PeriodIndex, options: ConvertOptions) -> Array:
     """Per period, from the table's own rates. Those may be missing in some periods, except under a trend."""
-    kind = options.long_run or "mean"
+    kind = options.long_run if isinstance(options.long_run, str) else "mean"
     if kind in ("mean", "max"):
         return np.full(len(rates), np.nanmean(rates) if kind == "mean" else np.nanmax(rates))
-    least = {"moving-average": 2, "polynomial": options.degree + 2}.get(str(kind), 5)
+    least = {"moving-average": 2, "polynomial": options.degree + 2}.get(kind, 5)
     if np.isnan(rates).any() or len(rates) < least or (np.diff(ordinals(periods)) != 1).any():
         raise InputError(
             f"--long-run {kind} needs a rate in each of {least} or more consecutive periods. Use --long-run mean, or "
             "--observed."
         )
-    trend = _trend(rates, str(kind), per_year(periods), options)
+    trend = _trend(rates, kind, per_year(periods), options)
     if (trend <= 0).any():
         raise InputError(
             f"--long-run {kind}: the trend is not positive in {listing(periods[trend <= 0])}. Use a smoother one, or "
@@ -89,3 +90,17 @@ def _trend(rates: Array, kind: str, periods_a_year: int, options: ConvertOptions
             "The unobserved-components trend follows the rates closely, so it takes little of the cycle out.",
         )
     return trend
+
+
+def single_level(portfolio: Portfolio, options: ConvertOptions) -> float | None:
+    """One long-run rate: from outside, or else from the table's default rates if it has any."""
+    if (level := outside_level(options)) is not None:
+        return level
+    if options.long_run not in (None, "mean", "max"):
+        raise InputError(
+            f"--long-run {options.long_run} is a trend, which only the scalar method follows. Give mean, max or a rate."
+        )
+    if "defaults" not in portfolio:
+        return None
+    rates = portfolio.by_period()["default_rate"]
+    return float(rates.max() if options.long_run == "max" else rates.mean())

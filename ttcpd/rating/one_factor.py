@@ -21,6 +21,8 @@ def vasicek_conversion(portfolio: Portfolio, options: ConvertOptions) -> Convers
     portfolio.require("the Vasicek conversion", "period")
     if options.long_run is not None:
         raise InputError("--long-run does not apply to the vasicek method, whose level comes from Y. Leave it out.")
+    if options.rho == 0:
+        raise InputError("--rho 0: without correlation there is no cycle to take out. Give a rho above 0.")
     cycle = _cycle(portfolio, options)
     summary = {"rho": cycle.rho, "pitness": 1.0 if options.pitness is None else options.pitness}
     if options.pitness is None and not options.inverse:

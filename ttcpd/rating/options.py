@@ -6,7 +6,7 @@ from ttcpd.core.options import Input, NumberOrName, Output, option
 from ttcpd.factors.pitness import PitnessBasis
 from ttcpd.tables.options import PortfolioOptions
 
-Method = Literal["scalar", "vasicek"]
+Method = Literal["scalar", "vasicek", "central-tendency", "obligor-average", "grade-average", "low-default", "pra"]
 
 
 class ConvertOptions(PortfolioOptions):
@@ -21,8 +21,18 @@ class ConvertOptions(PortfolioOptions):
     window: int = option(5, "Periods in the moving average.", ge=2, le=1000)
     degree: int = option(2, "Degree of the polynomial trend.", ge=1, le=6)
     smoothing: float | None = option(None, "Lambda of the HP trend; by the frequency if left out.", gt=0)
-    rho: float | None = option(None, "Asset correlation; estimated if left out.", gt=0, lt=1)
+    rho: float | None = option(
+        None, "Asset correlation. If left out, vasicek estimates it and low-default takes none.", ge=0, lt=1
+    )
     pitness: float | None = option(None, "PiT-ness of the PDs, from 0 to 1; estimated if left out.", ge=0, le=1)
     pitness_from: PitnessBasis = option("changes", "Estimate PiT-ness on changes from period to period, or on levels.")
     inverse: bool = option(False, "With the vasicek method, turn TTC PDs into PiT PDs.")
+    slope: float = option(
+        1.0, "Central tendency: multiplier of the log-odds. Below 1 draws good and bad together.", gt=0, le=10
+    )
+    monotone: bool = option(False, "Make grade averages rise from the best grade to the worst.")
+    confidence: float = option(0.9, "Confidence of the low-default upper bounds.", ge=0.5, lt=1)
+    cyclicality: float | None = option(
+        None, "The pra method: the rating system's cyclicality; measured if left out.", ge=0, le=1
+    )
     to: Output = option(None, "Write the rows, with the converted PD as pd, to this file.")

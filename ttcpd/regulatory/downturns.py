@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from ttcpd.core.arrays import Array, ratio
 from ttcpd.core.journal import warn
 from ttcpd.core.words import count
 from ttcpd.regulatory.grade_book import GradeBook, Window
+from ttcpd.regulatory.irb import QUANTILE
+from ttcpd.tables.exposures import DEFAULT_MATURITY
+
+_SURE = 1 - 1e-12
 
 
 @dataclass(frozen=True)
@@ -53,3 +58,63 @@ def portfolio_level(setting: Setting) -> Downturn:
     """Every grade's PD times downturn / current portfolio PD."""
     factor = ratio(setting.downturn_pd, setting.book.portfolio_pd)
     return _at(setting.book.pd * np.nan_to_num(factor, nan=1.0)[:, None], setting, factor)
+
+
+def confidence_level(setting: Setting) -> Downturn:
+    """The level at which K(current portfolio PD) equals K(downturn portfolio PD) at 99.9%, used for every grade."""
+    book, current = setting.book, setting.book.portfolio_pd
+    maturity = ratio((book.formula.maturity * book.ead).sum(axis=1), book.ead.sum(axis=1), DEFAULT_MATURITY)
+    unit = replace(book.formula, lgd=1.0, maturity=maturity, scaling_factor=1.0)
+    raised = held_at_peak(setting.downturn_pd, current, unit.peak(), setting)
+    if (held := raised < setting.downturn_pd).any():
+        warn(
+            "held-at-peak",
+            f"The downturn portfolio PD of {count(held.sum(), 'period')} was held at the peak of the capital formula.",
+        )
+    movable = (raised != current) & (current > 0) & (current < 1)
+    pd = np.where(movable, current, 0.5)
+    stressed, correlation = unit.requirement(raised) / unit.maturity_adjustment(pd) + pd, unit.correlation(pd)
+    if (movable & (stressed >= _SURE)).any():
+        warn(
+            "confidence-limited",
+            "In some periods no confidence level reaches the downturn's capital. The highest was used; prefer "
+            "--method portfolio.",
+        )
+    quantile = (ndtri(np.minimum(stressed, _SURE)) * np.sqrt(1 - correlation) - ndtri(pd)) / np.sqrt(correlation)
+    quantile = np.where(movable, quantile, QUANTILE)
+    return Downturn(
+        book.pd, book.capital(book.pd, quantile[:, None]), ratio(setting.downturn_pd, current), ndtr(quantile)
+    )
+
+
+def one_step(setting: Setting) -> Downturn:
+    """Each grade takes its own highest PD."""
+    return _at(setting.window.highest(setting.book.pd), setting)
+
+
+def modified_pd(pd: Array, shares: Array | None) -> Array:
+    """modPD(g) = Σ share(g → h)·PD(h). A grade without migrations, or a move to a grade without a PD, keeps its own."""
+    assert shares is not None
+    return np.asarray(pd + np.nansum(shares * (pd[:, None, :] - pd[:, :, None]), axis=2))
+
+
+def two_step(setting: Setting) -> Downturn:
+    """CEBS §62 and §64: the highest modified PD is the downturn PD."""
+    return _at(setting.window.highest(modified_pd(setting.book.pd, setting.shares)), setting)
+
+
+def two_step_ratio(setting: Setting) -> Downturn:
+    """Coffinet et al.: the current PD times highest / current modified PD. A zero has no ratio, and takes the
+    highest."""
+    pd, modified = setting.book.pd, modified_pd(setting.book.pd, setting.shares)
+    highest = setting.window.highest(modified)
+    return _at(np.where(pd * modified > 0, pd * ratio(highest, modified), highest), setting)
+
+
+def two_step_worst(setting: Setting) -> Downturn:
+    """CEBS §63: the highest downgrade and lowest upgrade shares in the window, applied to current PDs."""
+    assert setting.shares is not None
+    direction = np.sign(np.arange(len(setting.book.grades)) - np.arange(len(setting.book.grades))[:, None])
+    worst = np.nan_to_num(direction * replace(setting.window, peaks=1).highest(direction * setting.shares))
+    worst /= np.maximum(worst.sum(axis=2, keepdims=True), 1)  # extremes of different years may add up to over 100%
+    return _at(modified_pd(setting.book.pd, worst), setting)

@@ -16,8 +16,9 @@ from ttcpd.errors import InputError
 from ttcpd.factors.factor import FactorOptions
 from ttcpd.rating.buckets import BucketsOptions
 from ttcpd.rating.options import ConvertOptions
-from ttcpd.regulatory.buffer import BufferOptions
+from ttcpd.regulatory.buffer_options import BufferOptions
 from ttcpd.regulatory.options import FormulaOptions
+from ttcpd.regulatory.philosophy import PhilosophyOptions
 from ttcpd.scoring.fit import FitOptions
 from ttcpd.scoring.score import ScoreOptions
 from ttcpd.tables.options import PortfolioOptions, RatesOptions
@@ -57,6 +58,7 @@ SECTIONS: dict[str, tuple[type[Options], set[str]]] = {
     "convert": (ConvertOptions, _READING - {"segment"} | {"backcast", "inverse"}),
     "capital": (FormulaOptions, set()),
     "buffer": (BufferOptions, {*_READING, *FormulaOptions.model_fields, "backcast", "edges"}),
+    "philosophy": (PhilosophyOptions, {*_READING, *FormulaOptions.model_fields, "cumulative"}),
     "validate": (ValidateOptions, _READING),
 }
 

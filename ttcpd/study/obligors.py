@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ttcpd.core.journal import Reading
 from ttcpd.core.options import Source
-from ttcpd.regulatory.buffer import BookOptions
+from ttcpd.regulatory.buffer_options import BookOptions
 from ttcpd.regulatory.options import FormulaOptions
 from ttcpd.scoring.fit import FitOptions, fit
 from ttcpd.scoring.score import score

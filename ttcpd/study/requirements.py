@@ -15,7 +15,8 @@ from ttcpd.core.results import Result
 from ttcpd.metrics.grading import with_grades
 from ttcpd.rating.buckets import buckets
 from ttcpd.rating.convert import convert
-from ttcpd.regulatory.buffer import BookOptions, buffer
+from ttcpd.regulatory.buffer import buffer
+from ttcpd.regulatory.buffer_options import BookOptions
 from ttcpd.regulatory.capital import capital
 from ttcpd.regulatory.grade_book import portfolio_formula
 from ttcpd.regulatory.options import FormulaOptions
@@ -61,6 +62,9 @@ def run_requirements(run: Run, portfolio: Portfolio) -> tuple[dict[str, Any], pa
     last = periods["period"].iloc[-1]
     latest = run.call(capital, _grade_table(pit, last), **rules)
     run.results["capital"] = replace(latest, title=f"IRB capital on PiT PDs in {last}")
+    # A migrations table describes the PiT grades, so it serves TTC PDs only where they keep those grades.
+    regraded = "buckets" in run.results and "migrations" in buffering
+    on_ttc = buffering | {"smooth": None} | ({"migrations": None, "method": "portfolio"} if regraded else {})
     with journal(private=True):
         by_period = [capital(_grade_table(each), **rules).tables["periods"]["capital"] for each in (pit, ttc)]
         table = pandas.DataFrame(
@@ -72,7 +76,7 @@ def run_requirements(run: Run, portfolio: Portfolio) -> tuple[dict[str, Any], pa
                 "capital_pit": by_period[0],
                 "buffer": periods["buffer"],
                 "capital_ttc": by_period[1],
-                "buffer_on_ttc": buffer(ttc, **buffering).tables["periods"]["buffer"],
+                "buffer_on_ttc": buffer(ttc, **on_ttc).tables["periods"]["buffer"],
             }
         )
         figures = table.iloc[-1].to_dict() | _bands(run, portfolio, ttc, last, rules, buffering)
@@ -106,7 +110,7 @@ def _bands(
     long_run = run.study.keys("convert").get("long_run", "mean")
     recent = ttc.keep((ttc.frame["period"] == last).to_numpy())
     for end in ("lower", "upper"):
-        if long_run in ("mean", "max") and run.figure("convert", "method") != "low-default":
+        if long_run in ("mean", "max") and run.figure("convert", "method") not in ("low-default", "obligor-average"):
             factor = (
                 drawn[f"downturn_{end}"] / drawn["downturn"]
                 if long_run == "max"
@@ -115,7 +119,7 @@ def _bands(
             moved = _regraded(run, recent, np.minimum(recent["pd"] * factor, 1))
             bands[f"ttc_pd_{end}"] = moved.totals()["pd"][0]
             bands[f"capital_ttc_{end}"] = capital(_grade_table(moved), **rules).summary["capital"]
-        if buffering.get("method", "portfolio") in ("portfolio", "confidence", "all"):
+        if run.figure("buffer", "method") in ("portfolio", "confidence"):
             bands[f"buffer_{end}"] = buffer(
                 portfolio, **buffering | {"backcast": _with_downturn(run.results["backcast"], drawn[f"downturn_{end}"])}
             ).summary["buffer"]

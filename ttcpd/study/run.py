@@ -13,6 +13,7 @@ from ttcpd.core.options import Options, Source, option
 from ttcpd.core.results import Result
 from ttcpd.core.stage import stage
 from ttcpd.errors import InputError
+from ttcpd.regulatory.philosophy import philosophy
 from ttcpd.study.file import SECTIONS, read_study
 from ttcpd.study.history import run_history
 from ttcpd.study.obligors import load_portfolio
@@ -54,6 +55,15 @@ def run(study: Source, *, options: RunOptions) -> Result:
         )
     portfolio = graded(state, portfolio)
     last, periods = run_requirements(state, portfolio)
+    if "philosophy" in plan and rates:
+        rules = {
+            name: value
+            for name, value in plan.keys("capital").items()
+            if name not in ("lgd", "maturity") or not isinstance(value, str)
+        }
+        state.call(philosophy, rates, **rules, **plan.keys("philosophy"))
+    elif "philosophy" in plan:
+        state.skipped["philosophy"] = "the study has no default history"
     if state.portfolio and "defaults" in portfolio:
         state.call(validate, portfolio, **plan.keys("validate"))
     else:

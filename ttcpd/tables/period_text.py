@@ -51,7 +51,7 @@ class Stamp(NamedTuple):
 def parse_stamp(cell: str) -> Stamp | None:
     text = " ".join(cell.replace("–", "-").replace("−", "-").lower().split()).lstrip("'")
     text = re.sub(r"(?<=\d)[.,]0+$", "", _CLOCK.sub("", text))
-    if re.fullmatch(r"0|[1-9][0-9]{0,2}", text):
+    if re.fullmatch(r"0|[1-9][0-9]{0,2}|0[0-9]{3}", text):
         return Stamp("number", int(text))
     if re.fullmatch(r"[1-7][0-9]{4}", text):
         date = _EXCEL_EPOCH + datetime.timedelta(days=int(text))

@@ -72,6 +72,10 @@ class Portfolio:
     def totals(self, *keys: str) -> pandas.DataFrame:
         return totals(self.frame, keys)
 
+    def by_period(self) -> pandas.DataFrame:
+        """Totals by period, or in one row if there are no periods."""
+        return self.totals("period") if "period" in self else self.totals()
+
     def outcome_periods(self, periods: pandas.Series) -> pandas.PeriodIndex:
         """The periods in which the defaults happen, to meet outside rates."""
         return pandas.PeriodIndex(periods) + outcome_shift(periods, self.outcome_lag)

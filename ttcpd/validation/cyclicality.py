@@ -12,7 +12,6 @@ from ttcpd.core.arrays import Array, ratio
 from ttcpd.errors import InputError
 from ttcpd.tables.periods import ordinals
 
-PRA_CAP = 0.30
 _NEAR = 0.1  # a default rate within this share of the long-run rate makes the ratio meaningless
 _LEAST_SIGNAL = 0.1
 

@@ -1,0 +1,43 @@
+"""Pluto and Tasche's most prudent upper bounds, for grades with few defaults or none."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ttcpd.core.journal import warn
+from ttcpd.rating.conversion import Conversion
+from ttcpd.rating.grade_rates import by_grade, require_known_order
+from ttcpd.rating.options import ConvertOptions
+from ttcpd.tables.portfolio import Portfolio
+from ttcpd.vasicek import defaults_at_least
+
+
+def upper_bound(defaults: float, obligors: float, confidence: float, rho: float) -> float:
+    """The PD at which so few defaults would be seen with probability 1 − confidence."""
+    if defaults + 1 > obligors:
+        return 1.0
+    return float(
+        brentq(lambda pd: float(defaults_at_least(defaults + 1, obligors, pd, rho)) - confidence, 0, 1, xtol=1e-14)
+    )
+
+
+def low_default(portfolio: Portfolio, options: ConvertOptions) -> Conversion:
+    """Each grade is pooled with all worse ones."""
+    portfolio.require("a low-default bound", "grade", "defaults")
+    require_known_order(portfolio, options)
+    cells = portfolio.totals("grade")
+    obligors, defaults = (cells[name].fillna(0).to_numpy()[::-1].cumsum()[::-1] for name in ("followed", "defaults"))
+    if len(portfolio.by_period()) > 1:
+        shared = " They are taken to share one Y, which is prudent." * bool(options.rho)
+        warn("periods-pooled", f"The periods are pooled, each row's obligors counting as new ones.{shared}")
+    pd = np.array(
+        [upper_bound(d, n, options.confidence, options.rho or 0.0) for d, n in zip(defaults, obligors, strict=True)]
+    )
+    if options.monotone:
+        pd = np.maximum.accumulate(pd)
+    elif (np.diff(pd) < 0).any():
+        warn(
+            "not-monotone", "A better grade has a higher bound than a worse one. --monotone raises the worse one to it."
+        )
+    return by_grade(portfolio, pd, float(np.average(pd, weights=cells["obligors"])))

@@ -1,0 +1,40 @@
+"""The options of ``buffer``."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ttcpd.core import limits
+from ttcpd.core.options import Input, Numbers, option
+from ttcpd.regulatory.options import FormulaOptions
+from ttcpd.tables.options import PortfolioOptions
+
+Method = Literal["portfolio", "confidence", "one-step", "two-step", "two-step-ratio", "two-step-worst", "all"]
+
+
+class BookOptions(PortfolioOptions, FormulaOptions):
+    """How to read a portfolio for capital."""
+
+
+class BufferOptions(BookOptions):
+    method: Method = option("portfolio", "How downturn PDs are found; all compares the six.")
+    migrations: Input = option(None, "A migrations table, for the two-step methods on a grade table.")
+    adjacent: bool = option(False, "Count only moves to a neighbouring grade, as CEBS's formula does.")
+    window: Literal["expanding", "sample"] | Annotated[int, Field(ge=1)] = option(
+        "expanding", "Where the downturn is sought: expanding (up to each period), sample (all), or the last N periods."
+    )
+    peaks: int = option(1, "Take the downturn as the mean of this many recession peaks.", ge=1, le=100)
+    pd_average: int | None = option(
+        None, "Years over which grade PDs are averaged; 10 if there are only defaults.", ge=1
+    )
+    backcast: Input = option(None, "A back-cast model, whose worst period joins the portfolio's own history.")
+    raw_formula: bool = option(False, "Let raised PDs pass the peak of the capital formula.")
+    edges: Numbers = option(
+        (), "Upper PD edges, with commas, by which to grade a scored table.", max_length=limits.GRADES
+    )
+    smooth: Literal["autoregressive", "indexing", "both"] | None = option(
+        None, "Also smooth capital by Gordy and Howells' rules."
+    )
+    gamma: float = option(0.25, "Share of the gap that autoregressive smoothing closes each period.", gt=0, le=1)
+    sensitivity: float = option(0.1, "The indexing rule's a: how far past Y moves capital.", ge=0, le=2)
+    decay: float = option(0.5, "The weight that the indexing rule keeps for each further period back.", ge=0, lt=1)

@@ -1,0 +1,147 @@
+"""The ``philosophy`` stage."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas
+
+from ttcpd.charts import Chart, Line
+from ttcpd.core.arrays import Array, ratio
+from ttcpd.core.display import percent
+from ttcpd.core.journal import warn
+from ttcpd.core.options import Source, option
+from ttcpd.core.results import Result
+from ttcpd.core.stage import stage
+from ttcpd.core.words import count
+from ttcpd.errors import InputError
+from ttcpd.regulatory.options import FormulaOptions, warn_of_limits
+from ttcpd.tables.matrices import read_cumulative
+from ttcpd.tables.options import RatesOptions
+from ttcpd.tables.rates import read_rates
+
+METHOD = (
+    "PiT is each period's rate, TTC their mean, hybrid the midpoint, and stressed TTC the mean plus 1, 2 or 3 standard "
+    "deviations, or the maximum. Capital is per unit of exposure. Source: Rikkers and Thibeault (2008)."
+)
+_NAMES = {
+    "pit": "PiT",
+    "ttc": "TTC",
+    "hybrid": "Hybrid",
+    "plus-1sd": "TTC + 1 sd",
+    "plus-2sd": "TTC + 2 sd",
+    "plus-3sd": "TTC + 3 sd",
+    "max": "Maximum",
+}
+
+
+class PhilosophyOptions(RatesOptions, FormulaOptions):
+    cost_of_capital: float = option(0.10, "Yearly cost of a unit of capital.", ge=0, le=1)
+    lgd_slope: float = option(0.0, "Points of LGD added for each point by which the PD is above its mean.", ge=0)
+    cumulative: bool = option(False, "The table holds cumulative default rates, a row per grade and a column per year.")
+
+
+@stage(PhilosophyOptions)
+def philosophy(rates: Source, *, options: PhilosophyOptions) -> Result:
+    """The level, volatility and cost of capital under PiT, TTC, hybrid and stressed ratings."""
+    if options.cumulative:
+        return _from_cumulative(read_cumulative(rates, options), options)
+    series = read_rates(rates, options)
+    if series.segmented or len(series.values) < 2:
+        raise InputError(
+            f"{series.name}: philosophies are compared on one series of two or more periods. Give one, or pick it "
+            "with --where."
+        )
+    pit = series.values
+    mean, spread = np.full(len(pit), pit.mean()), pit.std(ddof=1)
+    pds = (
+        {"pit": pit, "ttc": mean, "hybrid": (pit + mean) / 2}
+        | {f"plus-{n}sd": mean + n * spread for n in (1, 2, 3)}
+        | {"max": np.full(len(pit), pit.max())}
+    )
+    table = pandas.concat(
+        (pandas.DataFrame({"period": series.periods, "philosophy": name, "pd": pd}) for name, pd in pds.items()),
+        ignore_index=True,
+    )
+    formula = options.formula()
+    lgd = formula.lgd + options.lgd_slope * (table["pd"].to_numpy() - pit.mean())
+    if outside := np.count_nonzero((lgd < 0) | (lgd > 1) | (table["pd"] > 1)):
+        warn("limited", f"A stressed PD or a moving LGD left 0% to 100% in {count(outside, 'row')}, and was limited.")
+    table["pd"] = table["pd"].clip(upper=1)
+    table["capital"] = _capital(table["pd"].to_numpy(), options, lgd.clip(0, 1))
+    table["lgd"] = lgd.clip(0, 1)
+    comparison = _comparison(table, options.cost_of_capital)
+    own = comparison.set_index("philosophy")
+    summary = {
+        "observed_average": pit.mean(),
+        "capital_pit": own["mean_capital"]["pit"],
+        "capital_ttc": own["mean_capital"]["ttc"],
+        "pit_volatility": own["volatility"]["pit"],
+    }
+    finding = (
+        f"PiT capital averages {percent(summary['capital_pit'])} of exposure and runs from "
+        f"{percent(own['min_capital']['pit'])} to "
+        f"{percent(own['max_capital']['pit'])}. TTC capital stays at {percent(summary['capital_ttc'])}."
+    )
+    lines = [
+        Line(rows["period"], rows["capital"], _NAMES[name], i, dashed=i > 2)
+        for i, (name, rows) in enumerate(table.groupby("philosophy", sort=False))
+    ]
+    chart = Chart("philosophy", "Capital under each rating philosophy", "% of EAD", lines)
+    return Result(
+        "philosophy",
+        "Rating philosophies",
+        summary,
+        {"capital": table, "comparison": comparison},
+        (finding,),
+        METHOD,
+        (chart,),
+    )
+
+
+def _capital(pd: Array, options: PhilosophyOptions, lgd: Array | None = None) -> Array:
+    formula = options.formula() if lgd is None else replace(options.formula(), lgd=lgd)
+    warn_of_limits(formula, pd, "row")
+    if past := np.count_nonzero(pd > formula.peak()):
+        warn(
+            "past-peak",
+            f"In {count(past, 'row')} the PD is beyond the peak of the capital formula, where a higher PD means less "
+            "capital.",
+        )
+    return formula.requirement(formula.floored(pd))
+
+
+def _comparison(table: pandas.DataFrame, cost: float) -> pandas.DataFrame:
+    figures = table.groupby("philosophy", sort=False)["capital"].agg(["mean", "min", "max", "std"])
+    return pandas.DataFrame(
+        {
+            "mean_capital": figures["mean"],
+            "min_capital": figures["min"],
+            "max_capital": figures["max"],
+            "range": figures["max"] - figures["min"],
+            "volatility": ratio(figures["std"].round(15), figures["mean"]),
+            "cost": cost * figures["mean"],
+            "above_pit_share": ratio(figures["mean"], figures["mean"]["pit"]) - 1,
+        }
+    ).reset_index()
+
+
+def _from_cumulative(table: pandas.DataFrame, options: PhilosophyOptions) -> Result:
+    table["ttc_pd"] = table["cumulative_rate"] / table["years"]
+    table["compounded_pd"] = 1 - (1 - table["cumulative_rate"]) ** (1 / table["years"])
+    table["capital"] = _capital(table["ttc_pd"].to_numpy(), options)
+    horizons = table["years"].drop_duplicates().sort_values().quantile([0, 0.3, 1], interpolation="nearest").unique()
+    wide = table.pivot(index="grade", columns="years", values="ttc_pd").reindex(table["grade"].unique())
+    lines = [Line(wide.index, wide[years], f"Over {count(years, 'year')}", i) for i, years in enumerate(horizons)]
+    chart = Chart(
+        "cumulative", "TTC PD by grade, from cumulative default rates", "% a year (log scale)", lines, "Grade", log=True
+    )
+    method = (
+        "Over h years, the TTC PD is the cumulative rate c divided by h; compounded, it is 1 − (1 − c)^(1/h). "
+        "Source: Rikkers and Thibeault (2008)."
+    )
+    summary = {"grades": len(wide), "longest_horizon": horizons[-1]}
+    return Result(
+        "philosophy", "TTC PDs from cumulative default rates", summary, {"cumulative": table}, (), method, (chart,)
+    )
