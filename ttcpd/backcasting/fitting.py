@@ -36,17 +36,20 @@ def unfitted(setup: Setup) -> Chain:
     history = setup.history.frame()
     included = history["included"].to_numpy() == 1
 
-    def regression(target: Array, x: Array) -> Regression:
+    def regression(target: Array, x: Array, signs: list[int]) -> Regression:
         fitted = np.flatnonzero(included & ~np.isnan(target) & ~np.isnan(x).any(axis=1))
-        return Regression(target, x, fitted, PER_YEAR[setup.history.frequency], setup.norm, setup.bands)
+        return Regression(
+            target, x, fitted, PER_YEAR[setup.history.frequency], setup.norm, setup.bands, np.array(signs)
+        )
 
     x = driver_values(setup.drivers, Timeline.of(setup.macro.frame(), history.index), history.index)
+    signs = [driver.sign for driver in setup.drivers]
     if "y" not in history:
-        return Chain(regression(history["linked"].to_numpy(), x), None, setup.link)
+        return Chain(regression(history["linked"].to_numpy(), x, signs), None, setup.link)
     factor = -history["y"].to_numpy()
     return Chain(
-        regression(factor, x) if setup.drivers else None,
-        regression(history["linked"].to_numpy(), factor[:, None]),
+        regression(factor, x, signs) if setup.drivers else None,
+        regression(history["linked"].to_numpy(), factor[:, None], [0]),
         setup.link,
     )
 
@@ -112,8 +115,10 @@ def _searched(regression: Regression, drivers: Sequence[Driver], most: int) -> l
             "were skipped.",
         )
     members = (regression.fit_one(columns) for columns in tracked(usable, "Searching", len(usable)))
-    signs = np.array([driver.sign for driver in drivers])
-    return [member for member in members if (signs[member.columns] * member.coefficients[1:] >= 0).all()] or [fallback]
+
+    return [
+        member for member in members if (regression.signs[member.columns] * member.coefficients[1:] >= 0).all()
+    ] or [fallback]
 
 
 def dependent_columns(x: Array) -> list[int]:

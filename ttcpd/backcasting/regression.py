@@ -54,6 +54,7 @@ class Regression:
     per_year: int
     norm: Norm
     bands: Bands
+    signs: Array  # each driver's expected effect, or 0
     members: Sequence[Member] = ()
 
     def design(self, columns: Sequence[int], x: Array | None = None) -> Array:
@@ -153,7 +154,10 @@ class Regression:
         carried = Bridge.between(query.known, query.positions, member.phi).carried(
             errors[:, : len(design)] - slips @ design.T
         )
-        return np.asarray(errors[:, query.positions] - slips @ ahead.T - carried)
+        misses = np.asarray(errors[:, query.positions] - slips @ ahead.T - carried)
+        # The search rules out wrong signs, so a draw whose true coefficients would have one gives way to another.
+        right = (self.signs[member.columns] * (member.coefficients - slips)[:, 1:] >= 0).all(axis=1)
+        return np.asarray(misses[np.resize(np.flatnonzero(right), draws)]) if right.any() else misses
 
 
 def _block_errors(residuals: Array, draws: int, length: int, rng: np.random.Generator) -> Array:
