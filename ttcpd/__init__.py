@@ -13,7 +13,7 @@ from ttcpd.errors import InputError, OutputError, TtcpdError, TtcpdWarning
 from ttcpd.version import __version__
 
 if TYPE_CHECKING:
-    from ttcpd import datasets
+    from ttcpd import datasets, estimators
     from ttcpd.backcasting.backcast import backcast
     from ttcpd.core.results import Result
     from ttcpd.datasets.simulation import simulate
@@ -50,7 +50,7 @@ _HOMES = {
     "validate": "validation.validate",
     "write_report": "report.folder",
 }
-_MODULES = ("datasets",)
+_MODULES = ("datasets", "estimators")
 
 __all__ = [
     "InputError",
@@ -66,6 +66,7 @@ __all__ = [
     "convert",
     "datasets",
     "demo",
+    "estimators",
     "factor",
     "fit",
     "init",

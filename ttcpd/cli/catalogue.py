@@ -34,7 +34,7 @@ COMMANDS = {
     "buckets": Entry(
         "Group PDs into rating buckets.",
         "buckets scored.csv --k 7 --scale logit --to graded.csv",
-        ("buckets", "choice"),
+        ("buckets", "stability", "choice"),
     ),
     "convert": Entry(
         "Turn PiT PDs into TTC PDs.", "convert graded.csv --backcast backcast.json --to ttc.csv", ("periods", "grades")

@@ -69,10 +69,14 @@ def following_rows(portfolio: Portfolio) -> Array:
     return FirmPeriods(portfolio["firm"], ordinals(portfolio.frame["period"])).earlier(-1)
 
 
-def from_rows(portfolio: Portfolio, following: Array | None = None) -> Migrations:
+def from_rows(
+    portfolio: Portfolio, following: Array | None = None, periods: pandas.PeriodIndex | None = None
+) -> Migrations:
     """A firm that skips a period leaves and enters again. A yearly default ends its firm's move, even if a row
     follows."""
-    period, periods = pandas.factorize(portfolio.frame["period"], sort=True)
+    if periods is None:  # given, they are those of a whole panel of which this is one block
+        periods = pandas.PeriodIndex(portfolio.frame["period"].unique()).sort_values()
+    period = np.searchsorted(ordinals(periods), ordinals(portfolio.frame["period"]))
     grade, size = portfolio.frame["grade"].cat.codes.to_numpy().astype(np.int64), len(portfolio.grades)
     following = following_rows(portfolio) if following is None else following
     flagged = portfolio["defaults"] == 1 if "defaults" in portfolio else np.zeros(len(grade), dtype=bool)

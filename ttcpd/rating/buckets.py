@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas
 
@@ -15,8 +17,19 @@ from ttcpd.core.stage import stage
 from ttcpd.core.words import count, listing
 from ttcpd.errors import InputError
 from ttcpd.metrics.grading import checked_edges
+from ttcpd.rating.backtest import backtest_tables, choice_table
+from ttcpd.rating.options import Basis
 from ttcpd.rating.output import rows_with
-from ttcpd.rating.scale import LOGIT_EDGE, Algorithm, Scale, Space, clustered, distinct_values, in_space, within_squares
+from ttcpd.rating.scale import (
+    LOGIT_EDGE,
+    Algorithm,
+    Scale,
+    Space,
+    cluster_edges,
+    distinct_values,
+    in_space,
+    within_squares,
+)
 from ttcpd.tables.options import PortfolioOptions
 from ttcpd.tables.portfolio import Portfolio, read_portfolio
 
@@ -35,6 +48,8 @@ class BucketsOptions(PortfolioOptions, SeedOptions):
     scale: Space = option("pd", "Scale on which distances between PDs are measured.")
     algorithm: Algorithm = option("exact", "The exact solution, or scikit-learn's KMeans with ten starts.")
     min_share: float = option(0.0, "Least share of obligors in each bucket, as a fraction.", ge=0, le=0.5)
+    choose_k: int | None = option(None, "Also compare fit and migration for every k up to this.", ge=2, le=50)
+    basis: Basis = option("pd", "The current rate in the back-test's TTC scalings: the mean PD or the default rate.")
     save: Output = option(None, "Write the scale to this JSON file.")
     to: Output = option(None, "Write the rows with their grade to this file.")
 
@@ -65,6 +80,10 @@ def buckets(scored: Source, *, options: BucketsOptions) -> Result:
         "herfindahl": (table["obligor_share"] ** 2).sum(),
     }
     tables = {"buckets": table}
+    if "period" in portfolio:
+        tables |= backtest_tables(portfolio, scale, options.basis)
+    if options.choose_k:
+        tables["choice"] = choice_table(portfolio, _clusterer(portfolio, options), options.choose_k, options.scale)
     if options.save:
         scale.save(options.save)
     finding = (
@@ -89,9 +108,15 @@ def _scale(portfolio: Portfolio, options: BucketsOptions) -> Scale:
             f"{count(extreme, 'PD')} within {LOGIT_EDGE:g} of 0 or 1 were clustered as if at that distance. The PDs "
             "are unchanged.",
         )
+    return _clusterer(portfolio, options)(options.k or DEFAULT_K)
+
+
+def _clusterer(portfolio: Portfolio, options: BucketsOptions) -> Callable[[int], Scale]:
     values, weights = distinct_values(portfolio["pd"], portfolio["obligors"], options.scale)
-    return clustered(
-        values, weights, options.k or DEFAULT_K, options.scale, options.algorithm, options.min_share, options.seed
+    return lambda k: Scale(
+        edges=cluster_edges(
+            values, weights, k, options.scale, options.algorithm, options.min_share, options.seed
+        ).tolist()
     )
 
 
@@ -119,7 +144,7 @@ def _charts(tables: dict[str, pandas.DataFrame]) -> tuple[Chart, ...]:
         Line(names, table["mean_pd"], "Mean PD"),
         Points(names, table["default_rate"], "Default rate", 1),
     ]
-    return (
+    charts: tuple[Chart, ...] = (
         Chart(
             "buckets",
             "Share of obligors in each bucket",
@@ -136,3 +161,15 @@ def _charts(tables: dict[str, pandas.DataFrame]) -> tuple[Chart, ...]:
             log=bool(table["mean_pd"].max() > 0),
         ),
     )
+    if len(choice := tables.get("choice", ())):
+        words = {
+            "explained_share": "Variance of the PDs explained",
+            "migration_rate": "Obligors that change bucket in a period",
+        }
+        lines = [
+            Line(choice["k"].astype(str), choice[name], text, i)
+            for i, (name, text) in enumerate(words.items())
+            if name in choice
+        ]
+        charts += (Chart("choice", "More buckets fit better, and are less stable", "%", lines, "Number of buckets"),)
+    return charts

@@ -27,8 +27,8 @@ class _Sums:
 
     def gain(self, start: Array, end: Array) -> Array:
         weight = self.weight[end] - self.weight[start]
-        gain = (self.moment[end] - self.moment[start]) ** 2 / np.maximum(weight, 1e-300)
-        return np.where((end > start) & (weight >= self.least), gain, -np.inf)
+        allowed = (weight > 0) & (weight >= self.least)
+        return np.where(allowed, (self.moment[end] - self.moment[start]) ** 2 / np.where(allowed, weight, 1), -np.inf)
 
 
 def exact_cuts(values: Array, weights: Array, k: int, least: float = 0.0) -> Array | None:
@@ -84,7 +84,7 @@ def _brackets(sums: _Sums, values: Array, k: int) -> list[Array]:
     step. That step is monotone, so iterating it from the lowest and from the highest possible cuts traps every
     fixed point between the two sequences.
     """
-    n = len(values)
+    n, rank = len(values), np.arange(k - 1)
     offset = values[0] - sums.moment[1] / sums.weight[1]
     slack = 1e-9 * (values[-1] - values[0])
     ends = []
@@ -93,8 +93,12 @@ def _brackets(sums: _Sums, values: Array, k: int) -> list[Array]:
             edges = np.r_[0, cuts, n]
             means = np.diff(sums.moment[edges]) / np.diff(sums.weight[edges]) + offset
             moved = np.searchsorted(values, (means[1:] + means[:-1]) / 2 + side * slack)
-            moved = np.maximum(moved, cuts) if side < 0 else np.minimum(moved, cuts)
-            if (moved == cuts).all() or (np.diff(np.r_[0, moved, n]) <= 0).any():
+            # The best cuts rise strictly, so the bounds on them may too.
+            if side < 0:
+                moved = np.maximum.accumulate(np.maximum(moved, cuts) - rank) + rank
+            else:
+                moved = np.minimum.accumulate((np.minimum(moved, cuts) - rank)[::-1])[::-1] + rank
+            if (moved == cuts).all():
                 break
             cuts = moved
         ends.append(cuts)

@@ -9,14 +9,15 @@ from ttcpd.tables.options import PortfolioOptions
 Method = Literal["scalar", "vasicek", "central-tendency", "obligor-average", "grade-average", "low-default", "pra"]
 
 
+Basis = Literal["pd", "default-rate"]
+
+
 class ConvertOptions(PortfolioOptions):
     method: Method = option("scalar", "How PiT PDs become TTC PDs.")
     long_run: NumberOrName = option(
         None, "The long-run rate: mean, max, moving-average, hp, unobserved-components, polynomial or a fraction."
     )
-    basis: Literal["pd", "default-rate"] = option(
-        "pd", "The current rate of the scalar: the mean PD or the default rate."
-    )
+    basis: Basis = option("pd", "The current rate of the scalar: the mean PD or the default rate.")
     backcast: Input = option(None, "A back-cast model, which gives the long-run rate, rho and Y.")
     window: int = option(5, "Periods in the moving average.", ge=2, le=1000)
     degree: int = option(2, "Degree of the polynomial trend.", ge=1, le=6)

@@ -52,9 +52,9 @@ def distinct_values(pd: Array, weights: Array, space: Space) -> tuple[Array, Arr
     return values, np.bincount(places, weights[weights > 0])
 
 
-def clustered(
+def cluster_edges(
     values: Array, weights: Array, k: int, space: Space, algorithm: Algorithm, min_share: float, seed: int
-) -> Scale:
+) -> Array:
     """Each edge lies midway between the two values that it parts."""
     if len(values) < k:
         raise InputError(
@@ -77,7 +77,7 @@ def clustered(
         )
     middle = (values[cuts - 1] + values[cuts]) / 2
     middle = np.where(middle < values[cuts], middle, values[cuts - 1])  # neighbouring floats have no middle
-    return Scale(edges=(middle if space == "pd" else expit(middle)).tolist())
+    return np.asarray(middle if space == "pd" else expit(middle))
 
 
 def within_squares(values: Array, weights: Array, grades: Array) -> float:

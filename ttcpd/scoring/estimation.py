@@ -18,6 +18,10 @@ from ttcpd.tables.blocks import Blocks
 SEPARATION_REMEDY = "Merge or remove it, or give --firth for Firth's correction."
 
 
+class SeparationError(InputError):
+    """The likelihood has no maximum."""
+
+
 @dataclass(frozen=True)
 class Estimation:
     """The solution is for the centred and scaled ``design``, which is ``matrix`` times the user's."""
@@ -52,7 +56,7 @@ def estimate(
     except DegenerateError as fault:
         terms = [names[i] for i in fault.columns if i != intercept]
         if fault.cause == "separation":
-            raise InputError(
+            raise SeparationError(
                 f"{listing(terms)} separates defaults from survivors perfectly, in all rows or some, so the "
                 f"likelihood has no maximum (separation). {SEPARATION_REMEDY}"
             ) from None

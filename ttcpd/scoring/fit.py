@@ -26,11 +26,11 @@ from ttcpd.scoring.formula import Formula, parse_formula
 from ttcpd.scoring.model import LogitModel
 from ttcpd.scoring.newton import Link, standardised
 from ttcpd.scoring.setup import describe_panel, macro_names, panel_calendar, with_text_as_category
-from ttcpd.tables.blocks import Blocks, Panel, open_panel
+from ttcpd.tables.blocks import Blocks, Panel
 from ttcpd.tables.macro import read_macro
-from ttcpd.tables.options import PanelOptions
 from ttcpd.tables.panel import key_columns
 from ttcpd.tables.periods import from_ordinals, parse_period
+from ttcpd.tables.streaming import StreamOptions, open_panel
 
 METHOD = (
     "A pooled binary model of the one-year default on firm features and macro drivers, by maximum likelihood. "
@@ -40,7 +40,7 @@ _FEW_PERIODS = 30
 _LEVEL = 0.95
 
 
-class FitOptions(PanelOptions):
+class FitOptions(StreamOptions):
     formula: str = option(..., "The model, as in: default ~ I(net_income / total_assets) + C(sector) + UNRATE.")
     macro: Inputs = option((), "Macro tables that hold the formula's drivers.")
     link: Link = option("logit", "Link function.")
@@ -65,8 +65,9 @@ def fit(panel: Source, *, options: FitOptions) -> Result:
         recipe, outcome, rows = _prepared(source, formula, options)
         survey = sum(rows.map(surveyed), Survey())
         describe_panel(source.head, survey.tally["rows"], recipe.calendar)
-        _check_rows(source.head.name, survey, recipe, formula, options)
+        _check_rows(source.head.name, survey)
         features = learn_features(recipe, survey, rows, options.winsorise)
+        _check_categories(source.head.name, survey, recipe, formula, options)
         terms = expand_terms(formula, features)
         names = [term.name for term in terms]
         intercept = next((i for i, term in enumerate(terms) if not term.parts), None)
@@ -137,8 +138,10 @@ def _prepared(source: Panel, formula: Formula, options: FitOptions) -> tuple[Rec
     return recipe, outcome, tables.derive(partial(usable_rows, recipe, outcome, weights, test_from))
 
 
-def _check_rows(name: str, survey: Survey, recipe: Recipe, formula: Formula, options: FitOptions) -> None:
+def _check_rows(name: str, survey: Survey) -> None:
     tally = survey.tally
+    if not tally["rows"]:
+        raise InputError(f"{name}: there are no rows that pass --where. Check its values.")
     causes = {
         "unknown": "without an outcome",
         "in_default": "already in default",
@@ -159,6 +162,9 @@ def _check_rows(name: str, survey: Survey, recipe: Recipe, formula: Formula, opt
             f"{name}: there are no {kind} among the {count(tally['train'], 'usable row')}, so no model can be "
             "fitted. Check the default column."
         )
+
+
+def _check_categories(name: str, survey: Survey, recipe: Recipe, formula: Formula, options: FitOptions) -> None:
     for (position, level), rows in sorted(survey.levels.items()):
         if survey.level_defaults[position, level] in (0, rows) and (position,) in formula.terms and not options.firth:
             kind = "survivor" if survey.level_defaults[position, level] else "default"

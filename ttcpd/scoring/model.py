@@ -53,6 +53,10 @@ class LogitModel(StoredModel):
             parse(feature.expression)
         return self
 
+    @property
+    def category_columns(self) -> list[str]:
+        return [parse(feature.expression).text for feature in self.features if feature.levels]
+
     def probabilities(self, values: list[Array], rows: int) -> Array:
         """Term by term and row by row, so that a PD does not depend on which rows are scored with it."""
         score = np.zeros(rows)

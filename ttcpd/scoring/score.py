@@ -25,12 +25,12 @@ from ttcpd.scoring.features import Recipe, factor_values, report_lacking
 from ttcpd.scoring.formula import Factor
 from ttcpd.scoring.model import LogitModel
 from ttcpd.scoring.setup import describe_panel, panel_calendar
-from ttcpd.tables.blocks import Blocks, Panel, open_panel
+from ttcpd.tables.blocks import Blocks, Panel
 from ttcpd.tables.fractions import read_fractions
 from ttcpd.tables.macro import read_macro
-from ttcpd.tables.options import PanelOptions
 from ttcpd.tables.panel import key_columns, read_keys
 from ttcpd.tables.periods import span
+from ttcpd.tables.streaming import StreamOptions, open_panel
 from ttcpd.tables.table import Table
 from ttcpd.tables.writing import write_table
 
@@ -41,7 +41,7 @@ METHOD = (
 _CARRIED = ("segment", "ead", "lgd", "maturity")
 
 
-class ScoreOptions(PanelOptions):
+class ScoreOptions(StreamOptions):
     macro: Inputs = option((), "Macro tables to use in place of the history that the model carries.")
     hold_macro: bool = option(False, "Hold every macro driver at its mean over the macro history.")
     to: Output = option(None, "Write the scored table to this file.")
@@ -74,7 +74,7 @@ class _Tally:
 def score(model: Source, panel: Source, *, options: ScoreOptions) -> Result:
     """Give each row of a panel its PD from a fitted model. The rows are in ``.data``, or in the ``to`` file."""
     fitted, tally = LogitModel.open(model), _Tally()
-    with open_panel(panel, options, [parse(each.expression).text for each in fitted.features if each.levels]) as source:
+    with open_panel(panel, options, fitted.category_columns) as source:
         if source.streamed and not options.to:
             raise InputError(
                 f"{source.head.name} is streamed, so its scores are not held in memory. Give --to FILE.parquet."
@@ -84,6 +84,8 @@ def score(model: Source, panel: Source, *, options: ScoreOptions) -> Result:
         data = None if source.streamed else next(blocks)
         if options.to:
             write_table(blocks if data is None else [data], options.to)
+        if not tally.rows:
+            source.head.fail("there are no rows that pass --where. Check its values.")
         describe_panel(source.head, tally.rows, recipe.calendar)
         report_lacking(source.head.name, tally.lacking, tally.rows - tally.scored, tally.rows, "get no PD")
     summary = {"observations": tally.scored, "unscored": tally.rows - tally.scored, "mean_pd": tally.pd / tally.scored}
@@ -97,7 +99,12 @@ def score(model: Source, panel: Source, *, options: ScoreOptions) -> Result:
 
 
 def scoring_plan(
-    model: LogitModel, source: Panel, options: ScoreOptions, macro: pandas.DataFrame | None = None
+    model: LogitModel,
+    source: Panel,
+    options: ScoreOptions,
+    macro: pandas.DataFrame | None = None,
+    *,
+    by_firm: bool = False,
 ) -> tuple[Recipe, Blocks, partial[tuple[pandas.DataFrame, Counter[str]]]]:
     """The blocks of a panel, and the function that scores one. The fit's column names serve unless given anew."""
     known = {
@@ -120,7 +127,7 @@ def scoring_plan(
     column = head.column(options.default_date) if options.default_date else head.find("default")
     outcome = Outcome(column, bool(options.default_date), lag) if column else None
     carried = [*filter(None, [column, *map(head.find, _CARRIED)]), *map(head.column, recipe.panel_names)]
-    by_firm = options.default_date or any(recipe.looks_back(factor.node) for factor in factors)
+    by_firm = by_firm or bool(options.default_date) or any(recipe.looks_back(factor.node) for factor in factors)
     tables = source.tables([*key_columns(head), *carried], head.find("firm") if by_firm else None)
     calendar = panel_calendar(tables, options, model.macro.frequency if model.macro else options.frequency)
     if options.hold_macro and macro is not None:

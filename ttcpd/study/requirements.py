@@ -41,8 +41,10 @@ def one_exposure(run: Run, rates: Rates) -> Portfolio:
 
 
 def graded(run: Run, portfolio: Portfolio) -> Portfolio:
-    if "buckets" in run.study or (portfolio.by_row and "grade" not in portfolio):
+    if "buckets" in run.study or ((portfolio.by_row or run.histogram) and "grade" not in portfolio):
         scale = run.call(buckets, portfolio, **run.study.keys("buckets")).model
+        if run.count_migrations:
+            run.migrations = {"migrations": run.count_migrations(scale)}
         return portfolio.assign(grade=scale.labels(portfolio["pd"]))
     run.skipped["buckets"] = "the portfolio has its own grades" if run.portfolio else "the study has no obligors"
     return with_grades(portfolio)
@@ -57,14 +59,13 @@ def run_requirements(run: Run, portfolio: Portfolio) -> tuple[dict[str, Any], pa
     pit = portfolio if "pd" in portfolio else portfolio.assign(pd=converted["pit_pd"].to_numpy())
     rules = {name: value for name, value in study.keys("capital").items() if name not in ("lgd", "maturity")}
     rules["asset_class"] = portfolio_formula(portfolio, FormulaOptions(**rules), np.zeros(1), np.zeros(1)).asset_class
-    buffering = rules | run.cycle | study.keys("buffer")
+    buffering = rules | run.cycle | run.migrations | study.keys("buffer")
     periods = run.call(buffer, portfolio, **buffering).tables["periods"]
     last = periods["period"].iloc[-1]
     latest = run.call(capital, _grade_table(pit, last), **rules)
     run.results["capital"] = replace(latest, title=f"IRB capital on PiT PDs in {last}")
     # A migrations table describes the PiT grades, so it serves TTC PDs only where they keep those grades.
-    regraded = "buckets" in run.results and "migrations" in buffering
-    on_ttc = buffering | {"smooth": None} | ({"migrations": None, "method": "portfolio"} if regraded else {})
+    unknown = "buckets" in run.results and "migrations" in buffering and "two-step" in run.figure("buffer", "method")
     with journal(private=True):
         by_period = [capital(_grade_table(each), **rules).tables["periods"]["capital"] for each in (pit, ttc)]
         table = pandas.DataFrame(
@@ -76,7 +77,7 @@ def run_requirements(run: Run, portfolio: Portfolio) -> tuple[dict[str, Any], pa
                 "capital_pit": by_period[0],
                 "buffer": periods["buffer"],
                 "capital_ttc": by_period[1],
-                "buffer_on_ttc": buffer(ttc, **on_ttc).tables["periods"]["buffer"],
+                "buffer_on_ttc": np.nan if unknown else buffer(ttc, **buffering).tables["periods"]["buffer"],
             }
         )
         figures = table.iloc[-1].to_dict() | _bands(run, portfolio, ttc, last, rules, buffering)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
@@ -45,15 +46,16 @@ def run(study: Source, *, options: RunOptions) -> Result:
             "simulated",
             "The firm panel is simulated, and so are the accuracy ratio, capital and buffer that come from it.",
         )
-    state.portfolio = load_portfolio(state)
-    rates = run_history(state)
-    portfolio = state.portfolio or (one_exposure(state, rates) if rates else None)
-    if portfolio is None:
-        raise InputError(
-            f"{plan.path.name}: there is nothing to run. Give a panel in [fit], a file in [portfolio], or rates in "
-            "[backcast]."
-        )
-    portfolio = graded(state, portfolio)
+    with ExitStack() as stack:
+        state.portfolio = load_portfolio(state, stack)
+        rates = run_history(state)
+        portfolio = state.portfolio or (one_exposure(state, rates) if rates else None)
+        if portfolio is None:
+            raise InputError(
+                f"{plan.path.name}: there is nothing to run. Give a panel in [fit], a file in [portfolio], or rates "
+                "in [backcast]."
+            )
+        portfolio = graded(state, portfolio)
     last, periods = run_requirements(state, portfolio)
     if "philosophy" in plan and rates:
         rules = {

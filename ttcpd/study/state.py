@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
+
+import pandas
 
 from ttcpd.charts import Chart
 from ttcpd.core.options import Source
 from ttcpd.core.results import Result
 from ttcpd.core.stage import Stage
 from ttcpd.errors import InputError
+from ttcpd.rating.scale import Scale
 from ttcpd.study.file import Study
 from ttcpd.tables.portfolio import Portfolio
 
@@ -20,6 +24,9 @@ class Run:
     results: dict[str, Result] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)
     portfolio: Portfolio | None = None
+    histogram: bool = False  # the portfolio holds bins of PDs in place of rows
+    count_migrations: Callable[[Scale], pandas.DataFrame] | None = None
+    migrations: dict[str, Source] = field(default_factory=dict)  # the option of that name, for the stages that take it
 
     def call(self, function: Stage, *tables: Source, **options: Any) -> Result:
         """Run a stage and keep its result. A fault names the study's section."""

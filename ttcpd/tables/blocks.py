@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
+import pandas
+
 from ttcpd.core.arrays import Array
-from ttcpd.core.options import Source
-from ttcpd.tables.options import PanelOptions
-from ttcpd.tables.sources import load
+from ttcpd.core.journal import Reading
+from ttcpd.tables.sources import filtered_rows
 from ttcpd.tables.table import Table
 
 R = TypeVar("R")
 Arrays = dict[str, Array]
+
+ROW = "__row__"  # carries each row's number through a shuffle
 
 
 class Blocks(Protocol):
@@ -46,7 +49,24 @@ class Panel:
     streamed: bool = False
 
 
-@contextmanager
-def open_panel(source: Source, options: PanelOptions, text_columns: list[str]) -> Iterator[Panel]:
-    table = load(source, options, "panel", text_columns)
-    yield Panel(table, lambda columns, firm: HeldBlocks([table]))
+def needed_columns(head: Table, columns: list[str]) -> list[str]:
+    """With those that ``--where`` looks at."""
+    conditions = (head.condition_column(condition.partition("=")[0]) for condition in head.options.where)
+    return list(dict.fromkeys([*columns, *filter(None, conditions)]))
+
+
+def block_table(head: Table, frame: pandas.DataFrame) -> Table | None:
+    """A block's rows that pass ``--where``, in the file's order; ``None`` if there are none."""
+    frame = frame.set_index(ROW).sort_index(kind="stable")
+    table = filtered_rows(Table(frame, Reading(head.name), head.options), strict=False) if len(frame) else None
+    return table or None
+
+
+def firm_parts(head: Table, firms: pandas.Series, parts: int) -> Array:
+    """The block that each row's firm belongs in. It depends on the firm's name alone."""
+    if firms.dtype.kind in "iu":
+        values = firms.to_numpy(dtype=np.int64, na_value=0)
+        return np.asarray(pandas.util.hash_array(values) % parts, dtype=np.int32)
+    labels = Table(firms.to_frame("firm"), head.reading, head.options).labels("firm", required=False)
+    hashes = pandas.util.hash_array(labels.categories.to_numpy(), categorize=False)
+    return np.asarray(np.append(hashes % parts, 0)[labels.codes], dtype=np.int32)

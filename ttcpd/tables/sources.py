@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ import pyarrow
 
 from ttcpd.core.journal import Reading, record, record_filter
 from ttcpd.core.options import Source
-from ttcpd.core.words import count, key, suggestion
+from ttcpd.core.words import count, suggestion
 from ttcpd.errors import InputError
 from ttcpd.tables import grid, names
 from ttcpd.tables.delimited import read_delimited
@@ -83,19 +84,32 @@ def _load_file(given: str, options: ReadOptions, text_columns: set[str]) -> Tabl
         ) from None
 
 
-def _read_binary(path: Path) -> pandas.DataFrame:
+@contextmanager
+def readable(path: Source) -> Iterator[None]:
     try:
-        if is_parquet(path):
-            import pyarrow.parquet
-
-            return arrow_frame(pyarrow.parquet.read_table(path))
-        if path.suffix.lower() == ".dta":
-            return pandas.read_stata(path)
-        return pandas.read_sas(path, encoding="cp1252")
-    except Exception as error:  # these readers raise whatever a damaged file happens to trip
+        yield
+    except Exception as error:  # the readers of binary files raise whatever a damaged one happens to trip
         raise InputError(
             f"{path}: damaged, or not the kind of file that its name says ({error}). Save it again."
         ) from None
+
+
+def parquet_dataset(source: Source) -> Any:
+    """A Parquet file or folder. Folders named ``key=value`` are columns."""
+    import pyarrow.dataset
+
+    pyarrow.array(pandas.PeriodIndex([], freq="Y").array)  # makes pandas register its period type with Arrow
+    kind = pyarrow.dataset.ParquetFileFormat(pre_buffer=False)
+    return pyarrow.dataset.dataset(Path(source).expanduser().resolve(), format=kind, partitioning="hive")
+
+
+def _read_binary(path: Path) -> pandas.DataFrame:
+    with readable(path):
+        if is_parquet(path):
+            return arrow_frame(parquet_dataset(path).to_table())
+        if path.suffix.lower() == ".dta":
+            return pandas.read_stata(path)
+        return pandas.read_sas(path, encoding="cp1252")
 
 
 def arrow_frame(table: pyarrow.Table) -> pandas.DataFrame:
@@ -153,7 +167,7 @@ def filtered_rows(table: Table, *, strict: bool = True) -> Table:
         name, equals, value = condition.partition("=")
         if not equals:
             raise InputError(f"--where {condition}: write it as COLUMN=VALUE.")
-        column = table.named(name) or (table.find(key(name)) if key(name) in names.SYNONYMS else None)
+        column = table.condition_column(name)
         if column is not None:
             record_filter(condition)
             wanted.setdefault(column, []).append(value.strip())

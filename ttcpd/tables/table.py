@@ -107,6 +107,10 @@ class Table:
             return self.column(chosen)
         return next(filter(None, map(self.named, names.SYNONYMS[standard])), None)
 
+    def condition_column(self, name: str) -> str | None:
+        """The column that a ``--where`` condition names, by its own name or its standard one."""
+        return self.named(name) or (self.find(key(name)) if key(name) in names.SYNONYMS else None)
+
     def need(self, standard: str) -> str:
         found = self.find(standard)
         if found is None:

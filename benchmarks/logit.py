@@ -1,0 +1,110 @@
+"""The logit on 1.73 million simulated rows and on ten times as many, beside its peers."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import glum
+import numpy as np
+import pandas
+import psutil
+import statsmodels.api as sm
+from distributed import LocalCluster
+from sklearn.linear_model import LogisticRegression
+
+import ttcpd
+from benchmarks.common import markdown, seconds
+from ttcpd.estimators import PDClassifier
+
+FIRMS, YEARS = 247_143, 7
+FEATURES = ["leverage", "profitability", "liquidity", "log_assets", "sales_growth", "y"]
+FORMULA = "default ~ " + " + ".join(FEATURES)
+SCRIPT = f"""
+import sys, pandas, statsmodels.formula.api as smf
+panel = pandas.read_parquet(sys.argv[1])
+groups = pandas.factorize(panel["firm"])[0]
+print(smf.logit("{FORMULA}", panel).fit(cov_type="cluster", cov_kwds={{"groups": groups}}).summary())
+"""
+
+
+def process(*words: object) -> tuple[float, float]:
+    """A command's seconds and its peak resident memory in GB."""
+    start, peak = time.perf_counter(), 0
+    with subprocess.Popen(
+        [sys.executable, *map(str, words)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as child:
+        watched = psutil.Process(child.pid)
+        while child.poll() is None:
+            peak = max(peak, watched.memory_info().rss)
+            time.sleep(0.01)
+    if child.returncode:
+        sys.exit(f"{words} failed")
+    return time.perf_counter() - start, peak / 1e9
+
+
+def figures(panel: object, **options: object) -> np.ndarray:
+    return ttcpd.fit(panel, formula=FORMULA, **options).tables["coefficients"][["estimate", "std_error"]].to_numpy()
+
+
+def fits(panel: pandas.DataFrame) -> str:
+    x, y = panel[FEATURES].to_numpy(), panel["default"].to_numpy()
+    design = sm.add_constant(x)
+    exact = sm.Logit(y, design).fit(disp=False)
+    solvers = {
+        "ttcpd `PDClassifier`": lambda: PDClassifier().fit(x, y),
+        "glum": lambda: glum.GeneralizedLinearRegressor(family="binomial", alpha=0).fit(x, y),
+        "scikit-learn, `newton-cholesky`": lambda: LogisticRegression(C=np.inf, solver="newton-cholesky", tol=1e-8).fit(
+            x, y
+        ),
+    }
+    times, rows = {name: seconds(work) for name, work in solvers.items()}, []
+    times["statsmodels"] = seconds(lambda: sm.Logit(y, design).fit(disp=False), 2)
+    times["`ttcpd.fit`, with checks, clustered errors, marginal effects and AUC"] = seconds(
+        lambda: ttcpd.fit(panel, formula=FORMULA)
+    )
+    for name, took in times.items():
+        model = solvers[name]() if name in solvers else None
+        gap = f"{np.abs(np.r_[model.intercept_, np.ravel(model.coef_)] / exact.params - 1).max():.0e}" if model else ""
+        rows.append([name, f"{took:.2f}", f"{took / next(iter(times.values())):.1f}", gap])
+    clustered = sm.Logit(y, design).fit(
+        exact.params, disp=False, cov_type="cluster", cov_kwds={"groups": pandas.factorize(panel["firm"])[0]}
+    )
+    gaps = [
+        np.abs(figures(panel, errors=errors) / np.c_[fit.params, fit.bse] - 1).max()
+        for errors, fit in (("classical", exact), ("clustered", clustered))
+    ]
+    table = markdown(["The fit", "Seconds", "Times ttcpd's", "Coefficients differ from statsmodels' by"], rows)
+    return (
+        f"{table}\n\nCoefficients and errors differ from statsmodels' by at most {gaps[0]:.0e} (classical) and "
+        f"{gaps[1]:.0e} (clustered), relative."
+    )
+
+
+def measure() -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        small, large = Path(folder, "small.parquet"), Path(folder, "large.parquet")
+        ttcpd.simulate(firms=FIRMS, periods=YEARS, to=small)
+        ttcpd.simulate(firms=10 * FIRMS, periods=YEARS, to=large)
+        first = fits(pandas.read_parquet(small))
+        runs = {
+            "`ttcpd fit`, 1.73 million rows": min(
+                process("-m", "ttcpd", "fit", small, "--formula", FORMULA) for _ in range(3)
+            ),
+            "pandas and statsmodels, 1.73 million rows": min(process("-c", SCRIPT, small) for _ in range(2)),
+            "`ttcpd fit`, 17.3 million rows, streamed": process("-m", "ttcpd", "fit", large, "--formula", FORMULA),
+        }
+        held = figures(small)
+        with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+            gaps = [
+                np.abs(figures(small, **each) / held - 1).max()
+                for each in ({"block_rows": 200_000}, {"scheduler": cluster.scheduler_address})
+            ]
+    base = next(iter(runs.values()))[0]
+    rows = [[name, f"{took:.1f}", f"{took / base:.1f}", f"{memory:.2f}"] for name, (took, memory) in runs.items()]
+    second = markdown(["The whole command, from Parquet", "Seconds", "Times the first row", "Peak memory, GB"], rows)
+    return (
+        f"{first}\n\n{second}\n\nAgainst the fit in memory, the streamed one differs by at most {gaps[0]:.0e} and "
+        f"that on a cluster of two workers by {gaps[1]:.0e}."
+    )

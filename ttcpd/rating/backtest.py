@@ -1,0 +1,104 @@
+"""Cesaroni's back-test of a rating scale under PiT PDs and each TTC scaling, and help in choosing k."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas
+
+from ttcpd.core.arrays import Array, ratio
+from ttcpd.core.journal import journal, warn
+from ttcpd.core.progress import tracked
+from ttcpd.errors import InputError
+from ttcpd.metrics.migration import following_rows, from_rows
+from ttcpd.metrics.ranking import ranking
+from ttcpd.rating.options import Basis, ConvertOptions
+from ttcpd.rating.scalar import variable_scalar
+from ttcpd.rating.scale import Scale, Space, in_space, within_squares
+from ttcpd.tables.portfolio import Portfolio
+
+
+def _scalings(portfolio: Portfolio, basis: Basis) -> Iterator[tuple[str, Array]]:
+    yield "pit", portfolio["pd"]
+    try:
+        for kind in ("mean", "max"):
+            with journal(private=True):
+                pd = variable_scalar(portfolio, ConvertOptions(long_run=kind, basis=basis)).pd
+            yield f"ttc-{kind}", pd
+    except InputError as reason:
+        warn("no-ttc-backtest", f"The back-test has no TTC scalings: {reason}")
+
+
+def backtest_tables(portfolio: Portfolio, scale: Scale, basis: Basis) -> dict[str, pandas.DataFrame]:
+    """``pit_count_share`` is a bucket's count as a share of its count under PiT PDs (her Table 18)."""
+    following = following_rows(portfolio) if "firm" in portfolio else None
+    cells, matrices, overall = [], [], []
+    for name, pd in _scalings(portfolio, basis):
+        graded = portfolio.assign(pd=pd, grade=scale.labels(pd))
+        table = graded.totals("period", "grade").astype({"grade": int}).set_index(["period", "grade"])
+        size = len(graded.grades)
+        table = table.reindex(
+            pandas.MultiIndex.from_product([table.index.levels[0], range(1, size + 1)], names=table.index.names)
+        )
+        table = (
+            table.reindex(columns=["obligors", "defaults", "default_rate", "pd"])
+            .rename(columns={"pd": "mean_pd"})
+            .fillna({"obligors": 0})
+            .reset_index()
+        )
+        table.insert(0, "scaling", name)
+        cells.append(table)
+        table["pit_count_share"] = ratio(table["obligors"], cells[0]["obligors"])
+        if following is not None:
+            migrations = from_rows(graded, following)
+            table["migration_rate"] = 1 - np.diagonal(migrations.shares(), axis1=1, axis2=2).ravel()
+            moves, (start, end) = migrations.moves.sum(axis=0), np.indices((size, size)) + 1
+            shares = ratio(moves, moves.sum(axis=1, keepdims=True))
+            matrices.append(
+                pandas.DataFrame(
+                    {
+                        "scaling": name,
+                        "from": start.ravel(),
+                        "to": end.ravel(),
+                        "count": moves.ravel(),
+                        "share": shares.ravel(),
+                    }
+                )
+            )
+            overall.append({"scaling": name, "migration_rate": migrations.rate()})
+    tables = {"backtest": pandas.concat(cells, ignore_index=True)}
+    return tables | (
+        {"migrations": pandas.concat(matrices, ignore_index=True), "stability": pandas.DataFrame(overall)}
+        if matrices
+        else {}
+    )
+
+
+def choice_table(portfolio: Portfolio, scale_for: Callable[[int], Scale], most: int, space: Space) -> pandas.DataFrame:
+    """Fit against migration as k grows. It stops at the first k that the PDs cannot give."""
+    values, weights = in_space(portfolio["pd"], space), portfolio["obligors"]
+    total = within_squares(values, weights, np.zeros(len(values), dtype=int))
+    following = following_rows(portfolio) if "firm" in portfolio and "period" in portfolio else None
+    rows = []
+    for k in tracked(range(1, most + 1), "Comparing scales", most):
+        try:
+            scale = scale_for(k)
+        except InputError as reason:
+            warn("choice-cut-short", f"The comparison stops before k = {k}. {reason}")
+            break
+        grades = scale.grades(portfolio["pd"])
+        squares = within_squares(values, weights, grades)
+        row = {
+            "k": k,
+            "within_ss": squares,
+            "explained_share": float(1 - ratio(squares, total)),
+            "largest_share": np.bincount(grades, weights).max() / weights.sum(),
+        }
+        if "defaults" in portfolio:
+            known = ~np.isnan(portfolio["defaults"])
+            row["accuracy_ratio"] = 2 * ranking(grades[known], portfolio["defaults"][known], weights[known]).auc - 1
+        if following is not None:
+            row["migration_rate"] = from_rows(portfolio.assign(grade=scale.labels(portfolio["pd"])), following).rate()
+        rows.append(row)
+    return pandas.DataFrame(rows)

@@ -1,0 +1,157 @@
+"""Opens a panel: held in memory, streamed from Parquet or a Dask DataFrame, or spread over a cluster."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas
+import pyarrow
+
+from ttcpd.core.journal import Reading, record
+from ttcpd.core.options import Source, Text, option
+from ttcpd.errors import InputError
+from ttcpd.tables.blocks import ROW, Blocks, HeldBlocks, Panel, needed_columns
+from ttcpd.tables.cluster import cluster_client, cluster_tables
+from ttcpd.tables.options import PanelOptions
+from ttcpd.tables.sources import arrow_frame, filtered_rows, is_parquet, load, parquet_dataset, readable
+from ttcpd.tables.spilling import spilled_tables
+from ttcpd.tables.table import Table
+
+STREAMED_FROM_ROWS = 2_500_000
+_BLOCK_ROWS = 500_000
+_HEAD_ROWS = 1_000
+
+
+class StreamOptions(PanelOptions):
+    block_rows: int | None = option(
+        None,
+        f"Stream Parquet in blocks of this many rows. Files over {STREAMED_FROM_ROWS:,} rows are streamed anyway.",
+        ge=100,
+    )
+    scheduler: Text = option(None, "Address of a Dask scheduler, whose workers can read the Parquet panel.")
+
+
+@contextmanager
+def open_panel(source: Source, options: StreamOptions, text_columns: list[str]) -> Iterator[Panel]:
+    asked, lazy = bool(options.block_rows or options.scheduler), type(source).__module__.startswith("dask")
+    if asked and not (lazy or is_parquet(source)):
+        raise InputError(
+            "--block-rows and --scheduler need a Parquet file or folder, or a Dask DataFrame. Check the path, or "
+            "save the panel as Parquet."
+        )
+    rows = None
+    if is_parquet(source):
+        with readable(source):
+            dataset = parquet_dataset(source)
+            rows = dataset.count_rows()
+    if not lazy and not (rows and (asked or rows > STREAMED_FROM_ROWS)):
+        table = load(source, options, "panel", text_columns)
+        yield Panel(table, lambda columns, firm: HeldBlocks([table]))
+        return
+    with ExitStack() as stack:
+        client = stack.enter_context(cluster_client(options.scheduler)) if options.scheduler or lazy else None
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ttcpd-", ignore_cleanup_errors=True)))
+        parts = (
+            _DaskParts(source)
+            if lazy
+            else _ParquetParts(Path(source).expanduser(), dataset, options.block_rows or _BLOCK_ROWS)
+        )
+        reading = record(parts.reading)
+        reading.say("computed on a Dask cluster" if client else "streamed in blocks")
+        head = Table(parts.head(), reading, options)
+        filtered_rows(Table(head.frame, Reading(reading.name), options), strict=False)
+
+        def tables(columns: list[str], firm: str | None) -> Blocks:
+            columns = needed_columns(head, columns)
+            if client:
+                return cluster_tables(
+                    client, head, parts.delayed(columns), head.frame[columns].iloc[:0].assign(**{ROW: 0}), firm
+                )
+            return spilled_tables(head, partial(parts.pieces, columns), parts.length, firm, folder)
+
+        yield Panel(head, tables, streamed=True)
+
+
+def _numbered(piece: pyarrow.Table, first: int) -> pyarrow.Table:
+    """Without pandas' own metadata, which would turn some columns into an index."""
+    return piece.replace_schema_metadata().append_column(ROW, pyarrow.array(np.arange(first, first + len(piece))))
+
+
+def _fragment_frame(name: Path, fragment: Any, schema: Any, columns: list[str], first: int) -> pandas.DataFrame:
+    with readable(name):
+        return arrow_frame(_numbered(fragment.to_table(schema=schema, columns=columns), first))
+
+
+class _ParquetParts:
+    def __init__(self, path: Path, dataset: Any, block_rows: int) -> None:
+        self.path, self.dataset, self.block_rows = path, dataset, block_rows
+        self.reading = Reading(path.name, path)
+        self.length = -(-dataset.count_rows() // block_rows)
+
+    def _groups(self) -> Iterator[Any]:
+        return (group for fragment in self.dataset.get_fragments() for group in fragment.split_by_row_group())
+
+    def head(self) -> pandas.DataFrame:
+        with readable(self.path):
+            group = next(group for group in self._groups() if group.count_rows())
+            batch = next(iter(group.to_batches(schema=self.dataset.schema, batch_size=_HEAD_ROWS)))
+        return arrow_frame(pyarrow.Table.from_batches([batch]).replace_schema_metadata())
+
+    def pieces(self, columns: list[str]) -> Iterator[pyarrow.Table]:
+        first, held, rows = 1, [], 0
+        with readable(self.path):
+            for group in self._groups():
+                for batch in group.to_batches(
+                    schema=self.dataset.schema, columns=columns, batch_size=self.block_rows, batch_readahead=1
+                ):
+                    held.append(batch)
+                    rows += len(batch)
+                    if rows >= self.block_rows:
+                        yield _numbered(pyarrow.Table.from_batches(held), first)
+                        first, held, rows = first + rows, [], 0
+            if rows:
+                yield _numbered(pyarrow.Table.from_batches(held), first)
+
+    def delayed(self, columns: list[str]) -> list[Any]:
+        import dask
+
+        groups = list(self._groups())
+        firsts = np.cumsum([1, *(group.count_rows() for group in groups)])
+        return [
+            dask.delayed(
+                partial(_fragment_frame, self.path, group, self.dataset.schema, columns, int(first)), pure=False
+            )()
+            for group, first in zip(groups, firsts, strict=False)
+        ]
+
+
+def _partition_frame(frame: pandas.DataFrame, first: int) -> pandas.DataFrame:
+    return frame.reset_index(drop=True).assign(**{ROW: np.arange(first, first + len(frame))})
+
+
+class _DaskParts:
+    def __init__(self, frame: Any) -> None:
+        self.frame = frame.reset_index() if frame.index.name and frame.index.name not in frame.columns else frame
+        self.reading, self.length = Reading("the panel table"), frame.npartitions
+
+    def head(self) -> pandas.DataFrame:
+        return self.frame.partitions[0].compute().head(_HEAD_ROWS).reset_index(drop=True)
+
+    def delayed(self, columns: list[str]) -> list[Any]:
+        import dask
+
+        firsts = np.cumsum([1, *self.frame[columns[:1]].map_partitions(len).compute()])
+        return [
+            dask.delayed(_partition_frame)(part, int(first))
+            for part, first in zip(self.frame[columns].to_delayed(), firsts, strict=False)
+        ]
+
+    def pieces(self, columns: list[str]) -> Iterator[pyarrow.Table]:
+        for part in self.delayed(columns):
+            yield pyarrow.Table.from_pandas(part.compute(), preserve_index=False)
