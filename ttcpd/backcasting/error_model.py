@@ -13,8 +13,9 @@ import numpy as np
 
 from ttcpd.core.arrays import Array
 
-# The level's variance gained in a year, as a multiple of the AR(1) error's variance. Equally likely beforehand.
+# The level's variance gained in a year, as a multiple of the AR(1) error's variance.
 DRIFTS = np.array([0, 0.01, 0.03, 0.1, 0.3, 1])
+_DRIFT_PRIOR = np.where(DRIFTS == 0, 1 / 2, 1 / 2 / (len(DRIFTS) - 1))  # even odds of no drift at all
 _PHI_POINTS = 20
 
 
@@ -66,7 +67,15 @@ def posteriors(positions: Array, x: Array, models: list[tuple[list[int], Array]]
         diagonal = np.maximum(np.abs(np.diagonal(triangle, axis1=1, axis2=2)), 1e-150)
         freedom = len(x) - len(columns) - 1
         likelihood = -log_size - np.log(diagonal[:, :-1]).sum(axis=1) - freedom * np.log(diagonal[:, -1])
-        found.append(Posterior(phi, drift, likelihood + np.repeat(prior, len(DRIFTS)), diagonal[:, -1] ** 2, freedom))
+        found.append(
+            Posterior(
+                phi,
+                drift,
+                likelihood + np.add.outer(prior, np.log(_DRIFT_PRIOR)).ravel(),
+                diagonal[:, -1] ** 2,
+                freedom,
+            )
+        )
     return found
 
 
