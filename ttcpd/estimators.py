@@ -8,12 +8,13 @@ The first two also ``transform`` features into one column of PDs, so that a buck
 from __future__ import annotations
 
 import warnings
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from scipy.special import expit, logit
 from sklearn.base import BaseEstimator, ClassifierMixin, OneToOneFeatureMixin, TransformerMixin, clone
-from sklearn.utils.multiclass import check_classification_targets, type_of_target
+from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from ttcpd.core.arrays import Array, collinear_columns
@@ -43,10 +44,11 @@ class _PDModel(ClassifierMixin, TransformerMixin, BaseEstimator):  # type: ignor
         return tags
 
     def _outcomes(self, y: Array, weights: Array) -> Array:
-        check_classification_targets(y)
-        if type_of_target(y) != "binary":
+        labels = np.unique(y)
+        check_classification_targets(labels)
+        if len(labels) > 2:
             raise InputError("Only binary classification is supported. y must mark defaults and survivors.")
-        self.classes_ = np.unique(y[weights > 0])
+        self.classes_ = labels if weights.all() else np.unique(y[weights > 0])
         if len(self.classes_) < 2:
             raise InputError("y holds only one class. A PD model needs both defaults and survivors.")
         return np.asarray(y == self.classes_[1], dtype=float)
@@ -89,12 +91,20 @@ class PDClassifier(_PDModel):
         X, y = validate_data(self, X, y, dtype=float)
         w = _weights(sample_weight, len(y))
         y, rows = self._outcomes(y, w), slice(None) if w.all() else w > 0
-        x, y, w = np.vstack([np.ones(len(y)), X.T])[:, rows], y[rows], w[rows]
+        x, y, w = X.T[:, rows], y[rows], w[rows]
         kept = _independent(x)
         blocks = HeldBlocks([{"x": x if len(kept) == len(x) else x[kept], "y": y, "w": w}])
-        names = ["the intercept", *(f"column {i - 1}" for i in kept[1:])]
+        solve = partial(
+            estimate,
+            blocks,
+            ["the intercept", *(f"column {i}" for i in kept)],
+            0,
+            len(y),
+            float(w @ y / w.sum()),
+            self.link,
+        )
         try:
-            fitted = estimate(blocks, names, 0, len(y), float(w @ y / w.sum()), self.link, self.firth)
+            coefficients = solve(self.firth).coefficients
         except SeparationError:
             if self.link != "logit" or self.firth:
                 raise
@@ -103,10 +113,9 @@ class PDClassifier(_PDModel):
                 TtcpdWarning,
                 stacklevel=2,
             )
-            fitted = estimate(blocks, names, 0, len(y), float(w @ y / w.sum()), self.link, True)
-        coefficients = np.zeros(len(x))
-        coefficients[kept] = fitted.coefficients
-        self.intercept_, self.coef_ = coefficients[:1], coefficients[None, 1:]
+            coefficients = solve(True).coefficients
+        self.intercept_, self.coef_ = coefficients[:1], np.zeros((1, len(x)))
+        self.coef_[0, kept] = coefficients[1:]
         return self
 
     def decision_function(self, X: Any) -> Array:
@@ -118,13 +127,19 @@ class PDClassifier(_PDModel):
 
 
 def _independent(x: Array) -> list[int]:
-    """The rows of ``x``, less those that are combinations of earlier ones. The first is the intercept."""
-    centre = np.r_[0, x[1:, :1000].mean(axis=1)][:, None]
-    gram = sum((part := x[:, i : i + 8192] - centre) @ part.T for i in range(0, x.shape[1], 8192))
+    """The rows of ``x``, less those that are constant or combinations of earlier ones."""
+
+    def gram_of(part: Array) -> Array:
+        centred = np.where(np.ptp(part, axis=1, keepdims=True) > 0, part - part.mean(axis=1, keepdims=True), 0)
+        return np.asarray(centred @ centred.T)
+
     kept = list(range(len(x)))
-    while dependent := collinear_columns(np.asarray(gram)[np.ix_(kept, kept)], 1e-9):
+    if not collinear_columns(gram_of(x[:, :: max(1, x.shape[1] // 5_000)]), 1e-9):
+        return kept  # independent in a sample, and so in the whole
+    gram = gram_of(x)
+    while kept and (dependent := collinear_columns(gram[np.ix_(kept, kept)], 1e-9)):
         kept.pop(max(dependent))
-    if dropped := [i - 1 for i in range(len(x)) if i not in kept]:
+    if dropped := [i for i in range(len(x)) if i not in kept]:
         warnings.warn(
             f"The columns {dropped} are constant or collinear with others, and get zero coefficients.",
             TtcpdWarning,

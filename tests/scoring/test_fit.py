@@ -213,3 +213,13 @@ def test_out_of_time_on_the_real_panel():
         test_from=2012,
     )
     assert result.summary["test_accuracy_ratio"] >= 0.75
+
+
+@pytest.mark.parametrize("link", ["logit", "probit"])
+@pytest.mark.parametrize("right", ["period + leverage", "I(1 / (profitability + 1e-5)) + leverage"])
+def test_the_start_from_a_sample_reaches_the_same_maximum(data, monkeypatch, link, right):
+    monkeypatch.setattr("ttcpd.scoring.newton.SAMPLE_ROWS", 2_000)
+    expected = reference(f"default ~ {right}", data, getattr(sm, link.title()))
+    agrees(
+        ttcpd.fit(data, formula=f"default ~ {right}", link=link, errors="classical").tables["coefficients"], expected
+    )

@@ -69,7 +69,7 @@ def test_filters_and_faults_in_far_blocks(rows, file, here):
 
 
 def test_a_cluster_that_loses_a_worker_during_the_fit(rows, file, here, monkeypatch):
-    expected, totals, killed = ttcpd.fit(rows, **OPTIONS), newton._totals, []
+    expected, totals, killed = ttcpd.fit(rows, **OPTIONS), newton.totals, []
     with (
         LocalCluster(
             n_workers=2, threads_per_worker=1, processes=True, host="127.0.0.1", dashboard_address=None, silence_logs=50
@@ -86,7 +86,7 @@ def test_a_cluster_that_loses_a_worker_during_the_fit(rows, file, here, monkeypa
                 os.kill(killed[0], 9)
             return sums
 
-        monkeypatch.setattr(newton, "_totals", kill_after_the_first_pass)
+        monkeypatch.setattr(newton, "totals", kill_after_the_first_pass)
         same_fit(ttcpd.fit(file, scheduler=cluster.scheduler_address, **OPTIONS), expected)
         assert killed
         assert ttcpd.score(expected, file, scheduler=cluster.scheduler_address, to="s.csv").summary[

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.special import logit, ndtri
 
 from ttcpd.core.arrays import Array
 from ttcpd.core.words import listing
 from ttcpd.errors import InputError
 from ttcpd.scoring import newton
-from ttcpd.scoring.newton import DegenerateError, Link, Solution
+from ttcpd.scoring.newton import Basis, DegenerateError, Link
 from ttcpd.tables.blocks import Blocks
 
 SEPARATION_REMEDY = "Merge or remove it, or give --firth for Firth's correction."
@@ -24,35 +25,37 @@ class SeparationError(InputError):
 
 @dataclass(frozen=True)
 class Estimation:
-    """The solution is for the centred and scaled ``design``, which is ``matrix`` times the user's."""
+    """``beta`` is in the solver's ``basis``."""
 
     design: Blocks
-    matrix: Array
-    solution: Solution
+    basis: Basis
+    beta: Array
 
     @property
     def coefficients(self) -> Array:
-        return np.asarray(self.matrix.T @ self.solution.coefficients)
+        return np.asarray(self.basis.matrix.T @ self.beta)
 
 
 def estimate(
-    raw: Blocks, names: Sequence[str], intercept: int | None, rows: int, mean: float, link: Link, firth: bool
+    design: Blocks, names: Sequence[str], intercept: int | None, rows: int, mean: float, link: Link, firth: bool
 ) -> Estimation:
-    """``mean`` is the share of defaults among the ``rows``."""
+    """``mean`` is the share of defaults among the ``rows``. The blocks may lack a leading intercept's row."""
     if firth and link != "logit":
         raise InputError("--firth is for the logit link. Leave out --link probit, or --firth.")
-    parts = list(raw.map(partial(newton.sampled, stride=max(1, rows // newton.SAMPLE_ROWS))))
+    parts = list(design.map(partial(newton.sampled, stride=max(1, rows // newton.SAMPLE_ROWS))))
     sample = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
-    if np.abs(sample["x"]).max() > 1e100:
+    implicit = len(sample["x"]) < len(names)
+    x = np.vstack([np.ones(len(sample["y"])), sample["x"]]) if implicit else sample["x"]
+    if np.abs(x).max() > 1e100:
         raise InputError(
-            f"The term {names[np.abs(sample['x']).max(axis=1).argmax()]} has values beyond 1e100. Correct or "
-            "winsorise them."
+            f"The term {names[np.abs(x).max(axis=1).argmax()]} has values beyond 1e100. Correct or winsorise them."
         )
-    matrix = newton.standardiser(sample["x"], intercept)
-    design = raw.derive(partial(newton.standardised, matrix))
-    start = newton.starting_point(newton.standardised(matrix, sample), link, intercept, mean, rows)
+    basis = Basis(newton.standardiser(x, intercept), implicit)
+    start = np.zeros(len(names))
+    if intercept is not None:
+        start[intercept] = logit(mean) if link == "logit" else ndtri(mean)
     try:
-        return Estimation(design, matrix, newton.solve(design, start, link, firth))
+        return Estimation(design, basis, newton.maximise(design, sample, basis, link, firth, start, rows))
     except DegenerateError as fault:
         terms = [names[i] for i in fault.columns if i != intercept]
         if fault.cause == "separation":

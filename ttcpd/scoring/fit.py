@@ -24,7 +24,7 @@ from ttcpd.scoring.estimation import SEPARATION_REMEDY, Estimation, estimate
 from ttcpd.scoring.features import Recipe, report_lacking
 from ttcpd.scoring.formula import Formula, parse_formula
 from ttcpd.scoring.model import LogitModel
-from ttcpd.scoring.newton import Link, standardised
+from ttcpd.scoring.newton import Link
 from ttcpd.scoring.setup import describe_panel, macro_names, panel_calendar, with_text_as_category
 from ttcpd.tables.blocks import Blocks, Panel
 from ttcpd.tables.macro import read_macro
@@ -87,14 +87,14 @@ def fit(panel: Source, *, options: FitOptions) -> Result:
             | ({} if outcome.from_dates else {"default": outcome.column}),
             outcome_lag=options.outcome_lag,
         )
-        tables = _tables(model, recipe, fitted, options)
-        ranks = inference.accuracy(fitted.design, fitted.solution.coefficients)
+        tables, likelihood = _inferred(model, recipe, fitted, options)
+        ranks = inference.accuracy(fitted.design, fitted.coefficients)
         null = survey.weight * (mean * np.log(mean) + (1 - mean) * np.log1p(-mean))
         summary = {
             "observations": survey.tally["train"],
             "defaults": survey.tally["defaults"],
-            "log_likelihood": fitted.solution.log_likelihood,
-            "pseudo_r2": 1 - fitted.solution.log_likelihood / null,
+            "log_likelihood": likelihood,
+            "pseudo_r2": 1 - likelihood / null,
             "accuracy_ratio": 2 * ranks.auc - 1,
         }
         if options.test_from:
@@ -174,10 +174,13 @@ def _check_categories(name: str, survey: Survey, recipe: Recipe, formula: Formul
             )
 
 
-def _tables(model: LogitModel, recipe: Recipe, fitted: Estimation, options: FitOptions) -> dict[str, pandas.DataFrame]:
-    calendar, beta = recipe.calendar, fitted.solution.coefficients
+def _inferred(
+    model: LogitModel, recipe: Recipe, fitted: Estimation, options: FitOptions
+) -> tuple[dict[str, pandas.DataFrame], float]:
+    """The tables, and the log-likelihood."""
+    calendar = recipe.calendar
     first, length = (calendar.first.ordinal, calendar.last.ordinal - calendar.first.ordinal + 1) if calendar else (0, 1)
-    covariance, totals = inference.covariances(fitted.design, fitted.solution, model.link, first, length)
+    covariance, totals, likelihood = inference.covariances(fitted, model.link, first, length)
     seen = totals[0] > 0
     macro = [
         bool(term.parts) and all(recipe.is_macro(recipe.factors[i].node) for i, _ in term.parts) for term in model.terms
@@ -208,10 +211,10 @@ def _tables(model: LogitModel, recipe: Recipe, fitted: Estimation, options: FitO
         for position, feature in enumerate(model.features)
         if feature.levels
     ]
-    effects, slopes = inference.marginal_effects(fitted.design, beta, model.link, groups)
-    units = np.diag(fitted.matrix)
+    effects, slopes = inference.marginal_effects(fitted, model.link, groups)
+    units = np.diag(fitted.basis.matrix)
     tables = {
-        "coefficients": table(fitted.coefficients, fitted.matrix.T).assign(errors=kinds),
+        "coefficients": table(fitted.coefficients, fitted.basis.matrix.T).assign(errors=kinds),
         "marginal_effects": table(effects * units, slopes * units[:, None])[
             [bool(term.parts) for term in model.terms]
         ].reset_index(drop=True),
@@ -222,7 +225,7 @@ def _tables(model: LogitModel, recipe: Recipe, fitted: Estimation, options: FitO
         tables["periods"] = pandas.DataFrame(
             {"period": periods, "obligors": rows, "default_rate": defaults / weight, "mean_pd": expected / weight}
         )
-    return tables
+    return tables, likelihood
 
 
 def _warn_of_clusters(model: LogitModel, kinds: list[str], macro: list[bool], periods: int) -> None:
@@ -242,10 +245,8 @@ def _warn_of_clusters(model: LogitModel, kinds: list[str], macro: list[bool], pe
 
 
 def _out_of_time(rows: Blocks, model: LogitModel, fitted: Estimation, survey: Survey) -> dict[str, float]:
-    design = rows.derive(partial(design_block, model.features, model.terms, False)).derive(
-        partial(standardised, fitted.matrix)
-    )
-    ranks = inference.accuracy(design, fitted.solution.coefficients)
+    design = rows.derive(partial(design_block, model.features, model.terms, False))
+    ranks = inference.accuracy(design, fitted.coefficients)
     tested = sum(design.map(lambda block: len(block["y"])))
     if unseen := survey.tally["test"] - tested:
         warn("unseen-category", f"{count(unseen, 'test row')} left out: their category was not seen in the fit.")

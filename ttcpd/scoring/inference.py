@@ -9,25 +9,25 @@ import numpy as np
 
 from ttcpd.core.arrays import Array
 from ttcpd.metrics.ranking import Ranking, ranking
-from ttcpd.scoring.newton import Link, Solution, chunks, density, probability, row_terms
+from ttcpd.scoring.estimation import Estimation
+from ttcpd.scoring.newton import Basis, Link, density, inverse_of, probability, row_terms, totals
 from ttcpd.tables.blocks import Arrays, Blocks
 
 
-def _score_sums(beta: Array, link: Link, first: int, periods: int, block: Arrays) -> Arrays:
+def _score_sums(beta: Array, link: Link, basis: Basis, first: int, periods: int, block: Arrays) -> Arrays:
     """A firm's rows all lie in one block, so its scores are added before they are squared."""
-    x, period = block["x"], block["period"] - first
-    slope = np.concatenate([[], *(row_terms(beta @ part, y, link)[1] * w for part, y, w in chunks(block))])
-    pd = probability(beta @ x, link)
-    scores = x * slope
-    firms = block["firm"].astype(np.intp)
+    scores, pd, end = np.empty((len(beta), len(block["y"]))), np.empty(len(block["y"])), 0
+    for x, y, w in basis.chunks(block):
+        rows, index = slice(end, end := end + len(y)), beta @ x
+        scores[:, rows], pd[rows] = x * (row_terms(index, y, link)[1] * w), probability(index, link)
+    firms, period, w = block["firm"].astype(np.intp), block["period"] - first, block["w"]
     by_firm = np.array([np.bincount(firms, row) for row in scores])
-    totals = (np.ones(len(pd)), block["w"], block["w"] * block["y"], block["w"] * pd)
     return {
         "firm": by_firm @ by_firm.T,
         "firms": np.array(np.count_nonzero(np.bincount(firms))),
         "row": scores @ scores.T,
         "period": np.array([np.bincount(period, row, periods) for row in scores]),
-        "totals": np.array([np.bincount(period, row, periods) for row in totals]),
+        "totals": np.array([np.bincount(period, row, periods) for row in (None, w, w * block["y"], w * pd)]),
     }
 
 
@@ -38,14 +38,15 @@ def added(parts: Iterable[Arrays]) -> Arrays:
     return total
 
 
-def covariances(design: Blocks, solution: Solution, link: Link, first: int, periods: int) -> tuple[Arrays, Array]:
-    """The covariance under each kind of error, and rows, weight, defaults and summed PD by period.
+def covariances(fitted: Estimation, link: Link, first: int, periods: int) -> tuple[Arrays, Array, float]:
+    """The covariance under each kind of error; rows, weight, defaults and summed PD by period; the log-likelihood.
 
     Clustered: G/(G − 1) · (N − 1)/(N − K) · H⁻¹(Σ s·sᵀ)H⁻¹, as in Stata and statsmodels.
     Two-way: firm + period − row (Cameron, Gelbach and Miller).
     """
-    sums = added(design.map(partial(_score_sums, solution.coefficients, link, first, periods)))
-    bread, rows = solution.inverse_hessian, sums["totals"][0]
+    likelihood, _, hessian = totals(fitted.design, fitted.basis, fitted.beta, link)
+    sums = added(fitted.design.map(partial(_score_sums, fitted.beta, link, fitted.basis, first, periods)))
+    bread, rows = inverse_of(hessian), sums["totals"][0]
     n, k = rows.sum(), len(bread)
 
     def sandwich(meat: Array, groups: float) -> Array:
@@ -54,14 +55,13 @@ def covariances(design: Blocks, solution: Solution, link: Link, first: int, peri
 
     firm = sandwich(sums["firm"], float(sums["firms"]))
     period = sandwich(sums["period"] @ sums["period"].T, float(np.count_nonzero(rows)))
-    return {"classical": bread, "firm": firm, "period": period, "both": firm + period - sandwich(sums["row"], n)}, sums[
-        "totals"
-    ]
+    both = firm + period - sandwich(sums["row"], n)
+    return {"classical": bread, "firm": firm, "period": period, "both": both}, sums["totals"], likelihood
 
 
-def _effect_sums(beta: Array, link: Link, groups: list[list[int]], block: Arrays) -> Arrays:
+def _effect_sums(beta: Array, link: Link, basis: Basis, groups: list[list[int]], block: Arrays) -> Arrays:
     effects, slopes, weight = np.zeros(len(beta)), np.zeros((len(beta), len(beta))), 0.0
-    for x, _, w in chunks(block):
+    for x, _, w in basis.chunks(block):
         first, second = density(beta @ x, link)
         own, gradient = beta * (first @ w), np.eye(len(beta)) * (first @ w) + np.outer(beta, x @ (second * w))
         for group in groups:
@@ -77,12 +77,12 @@ def _effect_sums(beta: Array, link: Link, groups: list[list[int]], block: Arrays
     return {"effects": effects, "slopes": slopes, "weight": np.array(weight)}
 
 
-def marginal_effects(design: Blocks, beta: Array, link: Link, groups: list[list[int]]) -> tuple[Array, Array]:
+def marginal_effects(fitted: Estimation, link: Link, groups: list[list[int]]) -> tuple[Array, Array]:
     """Each column's mean effect on the PD, and its derivatives in the coefficients for the delta method.
 
     ``groups`` are the dummies of each category: their effect is the step from the reference level.
     """
-    sums = added(design.map(partial(_effect_sums, beta, link, groups)))
+    sums = added(fitted.design.map(partial(_effect_sums, fitted.beta, link, fitted.basis, groups)))
     return sums["effects"] / sums["weight"], sums["slopes"] / sums["weight"]
 
 

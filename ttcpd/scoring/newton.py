@@ -7,12 +7,13 @@ Hessian, so the same code runs in memory, from disk and on a cluster.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
 import numpy as np
-from scipy.special import expit, log_ndtr, ndtr, ndtri
+from scipy.special import expit, log_ndtr, ndtr
 
 from ttcpd.core.arrays import Array, collinear_columns
 from ttcpd.core.progress import tracked
@@ -23,7 +24,7 @@ Link = Literal["logit", "probit"]
 
 _CHUNK = 8_192  # rows whose temporaries stay in the processor's cache
 _STEPS = 200
-SAMPLE_ROWS = 60_000
+SAMPLE_ROWS = 30_000
 
 
 class DegenerateError(InputError):
@@ -35,10 +36,22 @@ class DegenerateError(InputError):
 
 
 @dataclass(frozen=True)
-class Solution:
-    coefficients: Array
-    inverse_hessian: Array
-    log_likelihood: float
+class Basis:
+    """Centres and scales a chunk as it is used, so that no second copy of the design is needed.
+
+    ``matrix`` maps the user's terms to the solver's. With ``implicit``, the blocks lack the intercept's row of ones.
+    """
+
+    matrix: Array
+    implicit: bool = False
+
+    def chunks(self, block: Arrays) -> Iterator[tuple[Array, Array, Array]]:
+        for start in range(0, len(block["y"]), _CHUNK):
+            rows = slice(start, start + _CHUNK)
+            x = self.matrix[:, self.implicit :] @ block["x"][:, rows]
+            if self.implicit:
+                x += self.matrix[:, :1]
+            yield x, block["y"][rows], block["w"][rows]
 
 
 def probability(score: Array, link: Link) -> Array:
@@ -65,18 +78,14 @@ def row_terms(score: Array, y: Array, link: Link) -> tuple[Array, Array, Array]:
     small = np.exp(-np.abs(margin))
     large = 1 / (1 + small)
     small *= large
-    return np.minimum(margin, 0) + np.log(large), sign * np.where(margin > 0, small, large), small * large
+    curve = small * large
+    np.copyto(small, large, where=margin < 0)  # now the chance of the outcome that did not happen
+    return np.minimum(margin, 0) + np.log(large), sign * small, curve
 
 
-def chunks(block: Arrays) -> Iterator[tuple[Array, Array, Array]]:
-    for start in range(0, len(block["y"]), _CHUNK):
-        part = slice(start, start + _CHUNK)
-        yield block["x"][:, part], block["y"][part], block["w"][part]
-
-
-def _sums(beta: Array, link: Link, block: Arrays) -> tuple[float, Array, Array]:
+def _sums(beta: Array, link: Link, basis: Basis, block: Arrays) -> tuple[float, Array, Array]:
     likelihood, gradient, hessian = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
-    for x, y, w in chunks(block):
+    for x, y, w in basis.chunks(block):
         fit, slope, curve = row_terms(beta @ x, y, link)
         likelihood += fit @ w
         gradient += x @ (slope * w)
@@ -84,66 +93,104 @@ def _sums(beta: Array, link: Link, block: Arrays) -> tuple[float, Array, Array]:
     return likelihood, gradient, hessian
 
 
-def _firth_gradient(beta: Array, inverse: Array, block: Arrays) -> Array:
+def _gradient(beta: Array, link: Link, basis: Basis, block: Arrays) -> Array:
+    """In the user's terms, so that no chunk is transformed: several times cheaper than a pass for the Hessian."""
+    raw, total = basis.matrix.T @ beta, np.zeros(len(beta))
+    for start in range(0, len(block["y"]), 2 * _CHUNK):
+        x, y, w = (block[name][..., start : start + 2 * _CHUNK] for name in "xyw")
+        score = raw[basis.implicit :] @ x + raw[0] * basis.implicit
+        slope = (
+            y - 1 / (1 + np.exp(-np.maximum(score, -700))) if link == "logit" else row_terms(score, y, link)[1]
+        ) * w
+        total[basis.implicit :] += x @ slope
+        if basis.implicit:
+            total[0] += slope.sum()
+    return np.asarray(basis.matrix @ total)
+
+
+def _firth_gradient(beta: Array, inverse: Array, basis: Basis, block: Arrays) -> Array:
     """Σ h·(½ − p)·x, with h the leverage: the gradient of ½·log|H|."""
     total = np.zeros(len(beta))
-    for x, _, w in chunks(block):
+    for x, _, w in basis.chunks(block):
         p = expit(beta @ x)
         total += x @ (w * p * (1 - p) * ((inverse @ x) * x).sum(axis=0) * (0.5 - p))
     return total
 
 
-def _totals(blocks: Blocks, beta: Array, link: Link) -> tuple[float, Array, Array]:
-    likelihood, gradient, hessian = map(sum, zip(*blocks.map(partial(_sums, beta, link)), strict=True))
+def totals(blocks: Blocks, basis: Basis, beta: Array, link: Link) -> tuple[float, Array, Array]:
+    """The log-likelihood, its gradient, and minus its Hessian."""
+    likelihood, gradient, hessian = map(sum, zip(*blocks.map(partial(_sums, beta, link, basis)), strict=True))
     return float(likelihood), np.asarray(gradient), np.asarray(hessian)
 
 
-def _inverse(hessian: Array) -> Array:
+def inverse_of(hessian: Array) -> Array:
     size = np.sqrt(np.maximum(np.diag(hessian), 1e-300))
     unit = hessian / np.outer(size, size)
     return np.asarray(np.linalg.inv(unit + 1e-15 * np.eye(len(unit))) / np.outer(size, size))
 
 
-def solve(blocks: Blocks, start: Array, link: Link, firth: bool = False, steps: int = _STEPS) -> Solution:
+def solve(blocks: Blocks, basis: Basis, start: Array, link: Link, firth: bool = False, steps: int = _STEPS) -> Array:
     def objective(likelihood: float, hessian: Array) -> float:
         return likelihood + (np.linalg.slogdet(hessian)[1] / 2 if firth else 0)
 
     beta = start
-    likelihood, gradient, hessian = _totals(blocks, beta, link)
+    likelihood, gradient, hessian = totals(blocks, basis, beta, link)
     if columns := collinear_columns(hessian):
         raise DegenerateError("collinear", columns)
     for _ in tracked(range(steps * (5 if firth else 1)), "Fitting"):
-        inverse = _inverse(hessian)
+        inverse = inverse_of(hessian)
         if firth:
-            gradient = gradient + sum(blocks.map(partial(_firth_gradient, beta, inverse)))
+            gradient = gradient + sum(blocks.map(partial(_firth_gradient, beta, inverse, basis)))
         step = inverse @ gradient
         gain, moved = gradient @ step, np.abs(step) / (1 + np.abs(beta))
-        if moved.max() < 1e-9 or (gain < 1e-12 and moved.max() < 1e-7):
-            return Solution(beta + step, inverse, likelihood)
+        # Newton's method doubles the correct digits with each step; with Firth's penalty it does not.
+        if moved.max() < (1e-7 if firth else 1e-6):
+            return np.asarray(beta + step)
         if gain < 1e-9 and moved.max() > 1e-2 and not firth:
             break  # the likelihood has stopped rising, but coefficients still run off
         height = objective(likelihood, hessian)
         # A penalised step overshoots a flat ridge, so it must earn a part of the rise that it promises.
         promised = 0.25 * gain if firth else 0.0
         for length in 0.5 ** np.arange(60):
-            likelihood, gradient, hessian = _totals(blocks, beta + length * step, link)
+            likelihood, gradient, hessian = totals(blocks, basis, beta + length * step, link)
             if objective(likelihood, hessian) >= height + length * promised - 1e-13 * abs(height):
                 break
         beta = beta + length * step
     raise DegenerateError("separation", [int(i) for i in np.flatnonzero(np.abs(step) > 0.1 * np.abs(step).max())])
 
 
-def starting_point(sample: Arrays, link: Link, intercept: int | None, mean: float, rows: int) -> Array:
-    """The fit on a sample, where the panel is large and that fit exists; else the intercept alone."""
-    start = np.zeros(len(sample["x"]))
-    if intercept is not None:
-        start[intercept] = np.log(mean / (1 - mean)) if link == "logit" else ndtri(mean)
+def maximise(blocks: Blocks, sample: Arrays, basis: Basis, link: Link, firth: bool, start: Array, rows: int) -> Array:
+    """A large panel starts from the fit on its ``sample``. If that fit exists, so does the panel's."""
     if rows > 3 * len(sample["y"]) and sample["y"].sum() >= 5 * len(start):
-        try:
-            return solve(HeldBlocks([sample]), start, link, steps=20).coefficients
-        except DegenerateError:
-            pass
-    return start
+        held = HeldBlocks([sample])
+        with suppress(DegenerateError):
+            start = solve(held, basis, start, link, steps=20)
+            if not firth:
+                start, converged = _refined(blocks, basis, start, inverse_of(totals(held, basis, start, link)[2]), link)
+                if converged:
+                    return start
+    return solve(blocks, basis, start, link, firth)
+
+
+def _refined(blocks: Blocks, basis: Basis, beta: Array, inverse: Array, link: Link) -> tuple[Array, bool]:
+    """BFGS from the sample's Hessian, on cheap gradient passes. It hands over to Newton if the gradient is slow to
+    fall."""
+    gradient = np.sum(list(blocks.map(partial(_gradient, beta, link, basis))), axis=0)
+    for _ in tracked(range(_STEPS), "Fitting"):
+        step = inverse @ gradient
+        if (np.abs(step) / (1 + np.abs(beta))).max() < 1e-10:
+            return beta + step, True
+        following = np.sum(list(blocks.map(partial(_gradient, beta + step, link, basis))), axis=0)
+        if not following @ inverse @ following < gradient @ step / 4:
+            break
+        change = gradient - following
+        turn = np.eye(len(beta)) - np.outer(step, change) / (step @ change)
+        beta, gradient, inverse = (
+            beta + step,
+            following,
+            turn @ inverse @ turn.T + np.outer(step, step) / (step @ change),
+        )
+    return beta, False
 
 
 def sampled(block: Arrays, stride: int) -> Arrays:
@@ -166,7 +213,3 @@ def standardiser(x: Array, intercept: int | None) -> Array:
     if intercept is not None:
         matrix[:, intercept] -= centre / size
     return matrix
-
-
-def standardised(matrix: Array, block: Arrays) -> Arrays:
-    return block | {"x": matrix @ block["x"]}

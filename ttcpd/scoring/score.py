@@ -138,6 +138,11 @@ def scoring_plan(
     return recipe, tables, partial(_scored_block, model, recipe, outcome, options)
 
 
+def _names(table: Table, column: str) -> pandas.arrays.ArrowExtensionArray:
+    codes, names = table.coded(column)
+    return pandas.arrays.ArrowExtensionArray(names.take(codes))
+
+
 def _scored_block(
     model: LogitModel, recipe: Recipe, outcome: Outcome | None, options: ScoreOptions, table: Table
 ) -> tuple[pandas.DataFrame, Counter[str]]:
@@ -154,7 +159,7 @@ def _scored_block(
         columns.append(each)
     frame = {}
     if firm := table.find("firm"):
-        frame["firm"] = table.frame[firm].array if table.frame[firm].dtype.kind in "iu" else table.labels(firm)
+        frame["firm"] = table.frame[firm].array if table.frame[firm].dtype.kind in "iu" else _names(table, firm)
     if keys.periods is not None:
         frame["period"] = keys.periods
     frame["pd"] = model.probabilities(columns, len(table))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas
+import pyarrow
 
 from ttcpd.core.arrays import Array
 from ttcpd.core.journal import Reading
@@ -67,6 +69,8 @@ def firm_parts(head: Table, firms: pandas.Series, parts: int) -> Array:
     if firms.dtype.kind in "iu":
         values = firms.to_numpy(dtype=np.int64, na_value=0)
         return np.asarray(pandas.util.hash_array(values) % parts, dtype=np.int32)
-    labels = Table(firms.to_frame("firm"), head.reading, head.options).labels("firm", required=False)
-    hashes = pandas.util.hash_array(labels.categories.to_numpy(), categorize=False)
-    return np.asarray(np.append(hashes % parts, 0)[labels.codes], dtype=np.int32)
+    codes, names = Table(firms.to_frame("firm"), head.reading, head.options).coded("firm", required=False)
+    hashes = np.fromiter(
+        map(zlib.crc32, names.cast(pyarrow.binary()).to_numpy(zero_copy_only=False)), np.int64, len(names)
+    )
+    return np.asarray(np.append(hashes % parts, 0)[codes], dtype=np.int32)

@@ -47,7 +47,7 @@ class FirmPeriods:
 def firm_codes(table: Table, column: str) -> Array:
     if table.frame[column].dtype.kind in "iu" and not table.frame[column].hasnans:
         return np.asarray(pandas.factorize(table.frame[column])[0])
-    return np.asarray(table.labels(column).codes)
+    return table.coded(column)[0]
 
 
 def panel_periods(table: Table, column: str, firms: Array | None, frequency: str | None) -> Periods:

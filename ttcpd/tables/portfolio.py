@@ -67,6 +67,8 @@ class Portfolio:
         return replace(self, frame=self.frame.assign(**columns))
 
     def keep(self, rows: Array) -> Portfolio:
+        if rows.all():
+            return self
         return replace(self, frame=self.frame[rows].reset_index(drop=True), table=self.table.keep(rows))
 
     def totals(self, *keys: str) -> pandas.DataFrame:

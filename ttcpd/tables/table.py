@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas
 import pyarrow
+import pyarrow.compute
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from ttcpd.core.arrays import Array
@@ -37,10 +38,12 @@ def cell_text(value: Any) -> str:
     return value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
 
 
-def _identifier(text: str) -> str:
-    """Without stray spaces, or the apostrophe that guards a formula-like name in our own CSV files."""
-    text = text.strip()
-    return text[1:] if text[:2] in ("'=", "'+", "'-", "'@") else text
+def _identifiers(cells: pyarrow.Array) -> pyarrow.Array:
+    """Without stray spaces, or the apostrophe that guards a formula-like name in our own CSV files. Empty is null."""
+    cells = pyarrow.compute.utf8_trim_whitespace(cells)
+    if pyarrow.compute.any(pyarrow.compute.starts_with(cells, "'")).as_py():
+        cells = pyarrow.compute.replace_substring_regex(cells, r"^'([=+\-@])", r"\1")
+    return pyarrow.compute.if_else(pyarrow.compute.equal(cells, ""), None, cells)
 
 
 @dataclass(frozen=True)
@@ -131,14 +134,28 @@ class Table:
             codes, cells = np.where(codes < 0, len(cells), codes), [*cells, ""]
         return codes, cells
 
-    def labels(self, column: str, *, required: bool = True) -> pandas.Categorical:
-        """Identifiers, as text: ``007`` is not ``7``, and ``NA`` is a name."""
-        codes, cells = self.distinct(column)
-        merged, categories = pandas.factorize(np.array([_identifier(cell) or None for cell in cells], dtype=object))
-        codes = merged[codes]
+    def coded(self, column: str, *, required: bool = True) -> tuple[Array, pyarrow.Array]:
+        """Identifiers, as each row's position among their distinct names; -1 where empty.
+
+        They are text: ``007`` is not ``7``, and ``NA`` is a name.
+        """
+        series = self.frame[column]
+        if series.dtype != object and pandas.api.types.is_string_dtype(series.dtype):  # millions of names stay in Arrow
+            encoded = pyarrow.table({"text": series.array})["text"].dictionary_encode().combine_chunks()
+            codes, cells = encoded.indices.fill_null(-1).to_numpy(), encoded.dictionary.cast(pyarrow.string())
+        else:
+            codes, texts = self.distinct(column)
+            cells = pyarrow.array(texts, pyarrow.string())
+        if not (tidy := _identifiers(cells)).equals(cells):
+            merged = tidy.dictionary_encode()
+            codes, cells = np.append(merged.indices.fill_null(-1).to_numpy(), -1)[codes], merged.dictionary
         if required:
             self.refuse(codes < 0, column, "the cell is empty. Fill it in, or remove the row.")
-        return pandas.Categorical.from_codes(codes, pandas.Index(categories, dtype=object), validate=False)
+        return codes, cells
+
+    def labels(self, column: str, *, required: bool = True) -> pandas.Categorical:
+        codes, cells = self.coded(column, required=required)
+        return pandas.Categorical.from_codes(codes, pandas.Index(cells.to_pylist(), dtype=object), validate=False)
 
     def flags(self, column: str) -> Array:
         """1, 0 or NaN, from numbers or from words such as yes and no."""
