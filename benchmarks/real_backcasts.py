@@ -42,7 +42,7 @@ def measure() -> str:
                 len(table),
                 *errors,
                 f"{table['covered'].mean():.1%}",
-                f"{width:.1%}",
+                f"{width:.2%}",
                 f"{table['seconds'].median():.2f}",
             ]
         )

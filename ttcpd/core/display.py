@@ -37,6 +37,7 @@ def label(name: str) -> str:
 
 
 def percent(value: float) -> str:
+    value = round(value, 12) + 0.0
     small = 0 < abs(value) < 0.001
     return f"{100 * value:.2g}%" if small else f"{100 * value:,.{1 if abs(value) >= 0.2 else 2}f}%"
 

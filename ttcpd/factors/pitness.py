@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from ttcpd import vasicek
 from ttcpd.core.arrays import Array
-from ttcpd.core.journal import warn
+from ttcpd.core.journal import journal, warn
 from ttcpd.errors import InputError
 from ttcpd.factors.estimators import NO_CYCLE, estimate
 from ttcpd.tables.periods import ordinals
@@ -53,7 +53,8 @@ def own_cycle(portfolio: Portfolio, rho: float | None = None) -> OwnCycle:
     """
     rates, cells = portfolio.rates(), portfolio.totals("period")
     followed = cells["default_rate"].notna().to_numpy()
-    pooled = estimate(rates)
+    with journal(private=True):
+        pooled = estimate(rates, "moments")
     if pooled.y is None:
         raise InputError(
             f"{portfolio.name}: its default rates vary no more than chance makes them, so they give no Y. Give "

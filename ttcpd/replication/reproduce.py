@@ -8,7 +8,7 @@ from ttcpd.core.journal import journal
 from ttcpd.core.options import Options
 from ttcpd.core.results import Result
 from ttcpd.core.stage import stage
-from ttcpd.replication import rating, rikkers
+from ttcpd.replication import rating, rikkers, statistics
 
 METHOD = (
     "Each figure is recomputed through the public functions, and matches if it lies within the rounding of the "
@@ -26,6 +26,10 @@ _SOURCES = {
     "Cesaroni (2015)": [rating.scaling_factors],
     "CEBS (2009)": [rating.cebs_examples],
     "Pluto and Tasche": [rating.most_prudent_pds],
+    "Hanley and McNeil (1982)": [statistics.roc_area],
+    "Jeffreys and binomial reference values": [statistics.level_tests],
+    "BCBS Working Paper 14": [statistics.critical_counts],
+    "ECB matrix weighted bandwidth": [statistics.bandwidth],
 }
 
 

@@ -69,7 +69,7 @@ def print_result(result: Result, console: Console, shown: tuple[str, ...] = ()) 
     console.print()
     for name, value, band in lines:
         console.print(Text(printable(f"  {name:<{widths[0]}}  {value:>{widths[1]}}  {band}".rstrip())), soft_wrap=True)
-    for name in (each for each in shown if each in result.tables):
+    for name in (each for each in shown if len(result.tables.get(each, ()))):
         console.print(Text(f"\n{label(name)}", "bold"))
         _print_table(result.tables[name].head(_SCREEN_MODELS) if name == "models" else result.tables[name], console)
 

@@ -22,7 +22,7 @@ from ttcpd.regulatory.philosophy import PhilosophyOptions
 from ttcpd.scoring.fit import FitOptions
 from ttcpd.scoring.score import ScoreOptions
 from ttcpd.tables.options import PortfolioOptions, RatesOptions
-from ttcpd.validation.validate import ValidateOptions
+from ttcpd.validation.options import ValidateOptions
 
 
 class Heading(SeedOptions):
@@ -59,7 +59,7 @@ SECTIONS: dict[str, tuple[type[Options], set[str]]] = {
     "capital": (FormulaOptions, set()),
     "buffer": (BufferOptions, {*_READING, *FormulaOptions.model_fields, "backcast", "edges"}),
     "philosophy": (PhilosophyOptions, {*_READING, *FormulaOptions.model_fields, "cumulative"}),
-    "validate": (ValidateOptions, _READING),
+    "validate": (ValidateOptions, {*_READING, *FormulaOptions.model_fields, "backcast"}),
 }
 
 

@@ -67,7 +67,12 @@ def run(study: Source, *, options: RunOptions) -> Result:
     elif "philosophy" in plan:
         state.skipped["philosophy"] = "the study has no default history"
     if state.portfolio and "defaults" in portfolio:
-        state.call(validate, portfolio, **plan.keys("validate"))
+        tested = {name: value for name, value in plan.keys("fit").items() if name == "test_from"}
+        state.call(
+            validate,
+            portfolio,
+            **plan.keys("capital") | tested | state.cycle | state.migrations | plan.keys("validate"),
+        )
     else:
         state.skipped["validate"] = "the study has no obligors with outcomes"
     return _result(state, _summary(state, rates, last), periods)

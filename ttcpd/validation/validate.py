@@ -2,40 +2,218 @@
 
 from __future__ import annotations
 
-import numpy as np
+from contextlib import suppress
+from typing import Any
 
-from ttcpd.core.journal import warn
+import numpy as np
+import pandas
+
+from ttcpd.core.display import percent
+from ttcpd.core.journal import journal, warn
 from ttcpd.core.options import Source
 from ttcpd.core.results import Result
 from ttcpd.core.stage import stage
 from ttcpd.errors import InputError
-from ttcpd.metrics.ranking import ranking
-from ttcpd.tables.options import PortfolioOptions
-from ttcpd.tables.portfolio import read_portfolio
-from ttcpd.validation import cyclicality
+from ttcpd.factors.cycle import Cycle, open_cycle
+from ttcpd.factors.estimators import estimate
+from ttcpd.metrics.grading import PRA_CAP, with_grades
+from ttcpd.metrics.migration import migrations_of
+from ttcpd.tables.periods import parse_period, per_year
+from ttcpd.tables.portfolio import Portfolio, read_portfolio
+from ttcpd.validation import calibration, cyclicality, discrimination, stability
+from ttcpd.validation.calibration import Correlation
+from ttcpd.validation.comparison import comparison_table, rival_books
+from ttcpd.validation.measures import Measures, over_time, period_table, segment_table, with_outcomes
+from ttcpd.validation.options import ValidateOptions
+from ttcpd.validation.plots import charts_of
+from ttcpd.validation.record import LIGHTS, Record
 
-
-class ValidateOptions(PortfolioOptions):
-    pass
+METHOD = (
+    "AUC with DeLong's error; Jeffreys and binomial tests, with and without correlation; the slope of mean PD on "
+    "the default "
+    "rate; migration and stability indexes. Sources: BCBS Working Paper 14, the ECB's validation reporting, and the "
+    "PRA."
+)
+_ASSUMED_RHO = 0.12
+_YEARS_FOR_RHO = 5
+_SUMMARY = (
+    "auc", "auc_std_error", "accuracy_ratio", "accuracy_ratio_lower", "accuracy_ratio_upper",
+    "test_accuracy_ratio", "ks", "brier",
+    "cyclicality", "cyclicality_lower", "cyclicality_upper", "difference_cyclicality", "pitness", "pitness_estimate",
+    "rho",
+    "migration_rate", "mwb_downgrades", "mwb_upgrades", "mobility", "psi", "herfindahl",
+)  # fmt: skip
+_GRADE_COLUMNS = [
+    "grade",
+    "obligors",
+    "defaults",
+    "pd",
+    "jeffreys_p",
+    "binomial_p",
+    "correlated_p",
+    "default_rate",
+    "critical_defaults",
+    "light",
+]
 
 
 @stage(ValidateOptions)
 def validate(portfolio: Source, *, options: ValidateOptions) -> Result:
-    """The accuracy ratio and cyclicality of PDs."""
-    book = read_portfolio(portfolio, options)
-    book.require("validation", "pd", "defaults", "period")
-    book = book.keep(~np.isnan(book["defaults"]))
-    ranks, cells = ranking(book["pd"], book["defaults"], book["obligors"]), book.totals("period")
-    summary = {
-        "auc": ranks.auc,
-        "auc_std_error": ranks.std_error,
-        "accuracy_ratio": 2 * ranks.auc - 1,
-        "cyclicality": np.nan,
-    }
-    try:
-        summary["cyclicality"] = cyclicality.in_levels(cells).estimate
-    except InputError as reason:
-        warn("not-measured", f"Cyclicality is not measured: {reason}.")
-    return Result(
-        "validate", "Validation", summary, {"cyclicality": cyclicality.by_period(cells, cells["default_rate"].mean())}
+    """Whether PDs rank, whether their level is right, how cyclical they are and how stable their grades.
+
+    With ``fail_on``, the result's ``failed`` says whether a finding has that light.
+    """
+    if options.red > options.amber or options.psi_red < options.psi_amber:
+        raise InputError("Red must be stricter than amber: --red at most --amber, and --psi-red at least --psi-amber.")
+    if options.test_from:
+        parse_period(options.test_from, "monthly", "--test-from")
+    read, record = read_portfolio(portfolio, options), Record(options)
+    book = with_grades(read if "pd" in read else _with_grade_averages(read), options.edges)
+    migrations = migrations_of(book, options.migrations, options) if "period" in book else None
+    whole, cycle = Measures(book, record), None if options.backcast is None else open_cycle(options.backcast)
+    figures = whole.accuracy() | whole.cycle() | whole.stability(migrations)
+    tables = {"grades": book.totals("grade").reindex(columns=_GRADE_COLUMNS)}
+    if "period" in book:
+        tables["periods"] = period_table(book, migrations, record)
+    if "segment" in book:
+        tables["segments"] = segment_table(book, record)
+    shown = {}
+    if "brier" in figures:
+        shown = {"Model": with_outcomes(book)}
+        _check_outcomes(shown["Model"], cycle, figures, tables, record, own_averages="pd" not in read)
+    with record.attempt("stability tests"):
+        stability.check_distribution(stability.grade_counts(over_time(book)), record)
+    if migrations and "migration_rate" in figures:
+        tables |= {"migrations": stability.matrix_table(migrations, record), "moves": migrations.table()}
+    if options.compare:
+        books = rival_books(book, record)
+        tables["comparison"] = comparison_table(books, record)
+        with suppress(InputError):
+            shown = {name: with_outcomes(each) for name, each in books.items()}
+    tables |= record.tables()
+    lights = tables["findings"]["light"]
+    summary = (
+        {"light": lights[0] if len(lights) else None}
+        | {name: figures.get(name) for name in _SUMMARY}
+        | {"level": options.level}
+    )
+    findings = tuple(f"{row.light.title()}. {row.finding}" for row in tables["findings"].itertuples())
+    if options.fail_on and lights.empty:
+        raise InputError(
+            f"{book.name} supports none of the tests, so --fail-on has nothing to judge. Add a default column, or "
+            "more periods."
+        )
+    failed = bool(options.fail_on and lights.isin(LIGHTS[: LIGHTS.index(options.fail_on) + 1]).any())
+    charts = tuple(charts_of(shown, tables, figures.get("accuracy_ratio"), options.level))
+    return Result("validate", "Validation", summary, tables, findings, METHOD, charts, failed=failed)
+
+
+def _with_grade_averages(book: Portfolio) -> Portfolio:
+    book = with_grades(book)
+    cells = book.totals("grade", "period") if "period" in book else book.totals("grade")
+    means = cells.groupby("grade", observed=False)["default_rate"].mean().to_numpy()
+    if np.isnan(means).any():
+        book.table.fail("a grade has neither a PD nor a default count. Fill one in.")
+    warn("pd-from-defaults", f"{book.name} has no PDs, so each grade's long-run average default rate stands as its PD.")
+    return book.assign(pd=means[book.frame["grade"].cat.codes.to_numpy()])
+
+
+def _correlation(book: Portfolio, cycle: Cycle | None, options: ValidateOptions) -> Correlation:
+    if options.rho is not None:
+        return Correlation(options.rho, True)
+    if cycle:
+        return Correlation(cycle.rho, True)
+    if (
+        "period" in book
+        and len((rates := book.rates()).values) >= _YEARS_FOR_RHO * per_year(rates.periods)
+        and rates.values.any()
+    ):
+        with journal(private=True):
+            return Correlation(estimate(rates, "moments").rho, True)
+    warn(
+        "rho-assumed",
+        "Rho cannot be estimated from this table, so the lights assume independent defaults, and reject a sound TTC "
+        "model in "
+        f"a recession. The correlated test is shown at a rho of {_ASSUMED_RHO:.0%}; give --rho to let it decide.",
+    )
+    return Correlation(_ASSUMED_RHO, False)
+
+
+def _check_outcomes(
+    book: Portfolio,
+    cycle: Cycle | None,
+    figures: dict[str, Any],
+    tables: dict[str, pandas.DataFrame],
+    record: Record,
+    *,
+    own_averages: bool,
+) -> None:
+    """The tests that need defaults. Their figures join ``figures`` and ``tables``."""
+    options = record.options
+    if "auc" in figures:
+        with record.attempt("test of the accuracy ratio"):
+            discrimination.check_accuracy(discrimination.ranks_of(book), record)
+    if options.test_from:
+        with record.attempt("accuracy out of time"):
+            figures["test_accuracy_ratio"] = discrimination.check_out_of_time(over_time(book), record)
+    correlation = _correlation(book, cycle, options)
+    figures["rho"] = correlation.rho
+    grades = calibration.level_tests(book, correlation, record, "grade")
+    rho = calibration.pooled_rho(book, correlation.rho * correlation.trusted, "grade")
+    grades["critical_defaults"] = calibration.critical_defaults(
+        grades["obligors"].to_numpy(), grades["pd"].to_numpy(), rho, options.red
+    )
+    tables["grades"] = grades[_GRADE_COLUMNS]
+    if own_averages:
+        record.lacks(
+            "verdict on the pooled level",
+            "the PDs are averages of these very default rates, so only the tests by period say anything",
+        )
+    else:
+        calibration.check_overall(book, correlation, figures, record)
+        calibration.check_groups(grades, "grade", correlation, record)
+    for key in (name for name in ("period", "segment") if name in book):
+        levels = calibration.level_tests(book, correlation, record, key)
+        calibration.check_groups(levels, key, correlation, record)
+        tables[f"{key}s"] = levels.merge(tables[f"{key}s"], on=key, how="right")
+    if "period" in book:
+        tables["grade_periods"] = calibration.level_tests(book, correlation, record, "period", "grade")
+        cells = book.totals("period")
+        central = options.long_run or (cycle.long_run_average if cycle else cells["default_rate"].mean())
+        tables["cyclicality"] = cyclicality.by_period(cells, central)
+        if "cyclicality" in figures:
+            _check_cyclicality(cyclicality.in_levels(cells), record)
+        if correlation.trusted and correlation.rho > 0:
+            warn(
+                "independent-tests",
+                "Jeffreys, binomial, Hosmer-Lemeshow and Spiegelhalter assume independent defaults, and reject a "
+                "sound TTC model in "
+                f"every recession. The verdict uses the correlated test, at a rho of {percent(correlation.rho)}.",
+            )
+        if per_year(cells["period"]) > 1 and book.by_row:
+            warn(
+                "overlapping-outcomes",
+                "Rows less than a year apart share their defaults, so tests over all periods overstate the "
+                "evidence. Rely on those by period.",
+            )
+
+
+def _check_cyclicality(slope: cyclicality.Slope, record: Record) -> None:
+    given = record.options.cyclicality_cap
+    cap = PRA_CAP if given is None else given
+    lower, upper = slope.interval(record.options.level)
+    finding = (
+        f"The mean PD follows {slope.estimate:.0%} of the default rate's swings ({lower:.0%} to {upper:.0%}), "
+        f"against a cap of {cap:.0%}."
+    )
+    if upper < 0:
+        finding += " It moves against the default rate."
+    record.test(
+        "cyclicality",
+        "Slope of mean PD on the default rate",
+        f"Cyclicality is at most {cap:.0%}",
+        slope.estimate,
+        slope.p_above(cap),
+        finding,
+        worst="amber" if given is None else "red",
     )

@@ -1,0 +1,112 @@
+"""Every measure of one set of obligors: all of them, a period, or a segment."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas
+
+from ttcpd.core.journal import journal
+from ttcpd.errors import InputError
+from ttcpd.factors.pitness import estimate_pitness, own_cycle
+from ttcpd.metrics.migration import Migrations, from_rows
+from ttcpd.tables.portfolio import Portfolio
+from ttcpd.validation import calibration, cyclicality, discrimination, stability
+from ttcpd.validation.record import Record
+
+
+def with_outcomes(book: Portfolio) -> Portfolio:
+    if "defaults" not in book or np.isnan(book["defaults"]).all():
+        raise InputError("there are no outcomes")
+    return book.keep(~np.isnan(book["defaults"]))
+
+
+def over_time(book: Portfolio) -> Portfolio:
+    if "period" not in book:
+        raise InputError("there is no period column")
+    return book
+
+
+def parts_of(book: Portfolio, key: str) -> Iterator[tuple[Any, Portfolio]]:
+    codes, names = pandas.factorize(book.frame[key], sort=True)
+    return ((name, book.keep(codes == code)) for code, name in enumerate(names))
+
+
+@dataclass(frozen=True)
+class Measures:
+    """Each method gives the figures that it can, and lists the others in the record under ``scope``."""
+
+    book: Portfolio
+    record: Record
+    scope: str = "overall"
+
+    def accuracy(self) -> dict[str, Any]:
+        figures: dict[str, Any] = {}
+        with self.record.attempt("accuracy ratio and KS", self.scope):
+            figures |= discrimination.figures_of(
+                discrimination.ranks_of(with_outcomes(self.book)), self.record.options.level
+            )
+        with self.record.attempt("calibration", self.scope):
+            figures |= calibration.scores_of(with_outcomes(self.book))
+        return figures
+
+    def cycle(self) -> dict[str, Any]:
+        figures: dict[str, Any] = {}
+        for name, slope_of in (
+            ("cyclicality", cyclicality.in_levels),
+            ("difference_cyclicality", cyclicality.in_changes),
+        ):
+            with self.record.attempt(name.replace("_", " "), self.scope):
+                slope = slope_of(over_time(with_outcomes(self.book)).totals("period"))
+                lower, upper = slope.interval(self.record.options.level)
+                figures |= {name: slope.estimate, f"{name}_lower": lower, f"{name}_upper": upper}
+        with self.record.attempt("PiT-ness", self.scope), journal(private=self.scope != "overall"):
+            book = over_time(with_outcomes(self.book))
+            raw = estimate_pitness(book, own_cycle(book, self.record.options.rho or None), "changes")
+            figures |= {"pitness": min(max(raw, 0.0), 1.0), "pitness_estimate": raw}
+        return figures
+
+    def stability(self, migrations: Migrations | None = None) -> dict[str, Any]:
+        figures = {"herfindahl": stability.herfindahl(self.book.totals("grade")["obligors"].to_numpy()).item()}
+        with self.record.attempt("population stability index", self.scope):
+            counts = stability.grade_counts(over_time(self.book))
+            if len(counts) < 2:
+                raise InputError("it needs two periods")
+            figures["psi"] = stability.psi(counts[-2], counts[-1])
+        with self.record.attempt("migration", self.scope):
+            if migrations is None and "firm" not in over_time(self.book):
+                raise InputError("it needs a firm column, or a --migrations table for the whole portfolio")
+            moves = (migrations or from_rows(self.book)).moves.sum(axis=0)
+            if not moves.any():
+                raise InputError("no obligor is rated in two consecutive periods")
+            figures |= stability.matrix_figures(moves)
+        return figures
+
+
+def period_table(book: Portfolio, migrations: Migrations | None, record: Record) -> pandas.DataFrame:
+    """The population stability index is against the table's previous period."""
+    counts = stability.grade_counts(book)
+    table = pandas.DataFrame(
+        {"period": name} | Measures(part, record, f"period {name}").accuracy()
+        for name, part in parts_of(book, "period")
+    )
+    table["herfindahl"], table["psi"] = (
+        stability.herfindahl(counts),
+        [np.nan, *map(stability.psi, counts[:-1], counts[1:])],
+    )
+    if migrations is None:
+        return table
+    flows = {name: getattr(migrations, name).sum(axis=1) for name in ("entries", "exits")} | {
+        "left_in_default": migrations.defaults.sum(axis=1)
+    }
+    return table.join(pandas.DataFrame(map(stability.matrix_figures, migrations.moves)).assign(**flows))
+
+
+def segment_table(book: Portfolio, record: Record) -> pandas.DataFrame:
+    measured = ((name, Measures(part, record, f"segment {name}")) for name, part in parts_of(book, "segment"))
+    return pandas.DataFrame(
+        {"segment": name} | each.accuracy() | each.cycle() | each.stability() for name, each in measured
+    )

@@ -1,0 +1,126 @@
+"""How stable are the grades? The bandwidth, z-tests and concentration test are those of the ECB's validation
+reporting."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas
+from scipy.special import chdtrc, ndtr
+
+from ttcpd.core.arrays import Array, ratio
+from ttcpd.errors import InputError
+from ttcpd.metrics.migration import Migrations
+from ttcpd.tables.portfolio import Portfolio
+from ttcpd.validation.record import Record, smallest_of
+
+
+def matrix_figures(moves: Array) -> dict[str, Any]:
+    """Bandwidth: Σ|i − j|·n(i, j) over Σ max(|i − K|, |i − 1|)·n(i, j), on each side of the diagonal.
+
+    Mobility is Shorrocks' (K − trace) / (K − 1), over the grades that anyone moved from or stayed in.
+    """
+    start, end = np.indices(moves.shape)
+    farthest = np.maximum(start, len(moves) - 1 - start)
+    widths = [
+        ratio((np.abs(start - end) * moves)[side].sum(), (farthest * moves)[side].sum()).item()
+        for side in (end > start, end < start)
+    ]
+    staying = ratio(np.diag(moves), moves.sum(axis=1))
+    return {
+        "migration_rate": 1 - ratio(np.trace(moves), moves.sum()).item(),
+        "mwb_downgrades": widths[0],
+        "mwb_upgrades": widths[1],
+        "mobility": ratio(np.nansum(1 - staying), max(np.count_nonzero(~np.isnan(staying)) - 1, 0)).item(),
+    }
+
+
+def matrix_table(migrations: Migrations, record: Record) -> pandas.DataFrame:
+    """All periods together. Each z-test asks whether a share is no higher than its neighbour towards the diagonal."""
+    moves, grades = migrations.moves.sum(axis=0), np.array(migrations.grades, dtype=object)
+    began = (moves.sum(axis=1) + migrations.defaults.sum(axis=0) + migrations.exits.sum(axis=0))[:, None]
+    start, end = np.indices(moves.shape)
+    own = ratio(moves, began)
+    inner = own[start, end + np.sign(start - end)]
+    z = ratio(inner - own, np.sqrt(ratio(own * (1 - own) + inner * (1 - inner) + 2 * own * inner, began)))
+    z[start == end] = np.nan
+    columns = {
+        "from": grades[start],
+        "to": grades[end],
+        "count": moves,
+        "share": ratio(moves, moves.sum(axis=1, keepdims=True)),
+        "z": z,
+        "p_value": ndtr(z),
+    }
+    table = pandas.DataFrame({name: values.ravel() for name, values in columns.items()})
+    finding = (
+        f"{matrix_figures(moves)['migration_rate']:.0%} of the obligors who stay rated change grade from one period "
+        "to the next."
+    )
+    if table["p_value"].notna().any():
+        place, p = smallest_of(table["p_value"].to_numpy())
+        if p < record.options.amber:
+            finding += (
+                f" From grade {table['from'][place]}, more reach {table['to'][place]} than the grade nearer to it."
+            )
+        record.test(
+            "stability",
+            "Migration z-tests (Bonferroni)",
+            "Shares fall away from the diagonal",
+            table["z"][place],
+            p,
+            finding,
+            worst="amber",
+        )
+    else:
+        record.lacks("migration z-tests", "no share off the diagonal can be compared with its neighbour")
+    return table.assign(light=record.lights(table["p_value"].to_numpy()))
+
+
+def grade_counts(book: Portfolio) -> Array:
+    """Obligors, periods by grades."""
+    cells = book.totals("period", "grade")
+    return np.asarray(
+        cells.pivot(index="period", columns="grade", values="obligors").reindex(columns=book.grades).fillna(0)
+    )
+
+
+def psi(before: Array, after: Array) -> float:
+    """Σ (a − b)·ln(a / b) over the grades' shares. A grade that is empty on one side counts half an obligor there."""
+    held = (before > 0) | (after > 0)
+    first, second = (np.where(each > 0, each, 0.5)[held] / each.sum() for each in (before, after))
+    return float((second - first) @ np.log(second / first))
+
+
+def herfindahl(counts: Array) -> Array:
+    return np.asarray(((counts / counts.sum(axis=-1, keepdims=True)) ** 2).sum(axis=-1))
+
+
+def check_distribution(counts: Array, record: Record) -> None:
+    size, options = counts.shape[1], record.options
+    if len(counts) < 2 or size < 2:
+        raise InputError("it needs two periods and two grades")
+    index = psi(counts[-2], counts[-1])
+    p = chdtrc(size - 1, index / (1 / counts[-2].sum() + 1 / counts[-1].sum()))
+    # A large sample makes any shift significant and a small one makes any index large, so both must agree.
+    light = (
+        "green" if index <= options.psi_amber or p >= options.amber else "red" if index > options.psi_red else "amber"
+    )
+    finding = f"The population stability index of the last period against the one before is {index:.3f}."
+    record.test(
+        "stability",
+        "Population stability index",
+        "The last two periods share one distribution over grades",
+        index,
+        p,
+        finding,
+        light=light,
+    )
+    first, last = herfindahl(counts[[0, -1]])
+    initial, current = np.sqrt(np.maximum(size * np.array([first, last]) - 1, 0))
+    z = np.sqrt(size - 1) * ratio(current - initial, current * np.sqrt(0.5 + current**2), 0.0).item()
+    finding = f"The Herfindahl index of the grades is {last:.2f} in the last period, and was {first:.2f} in the first."
+    record.test(
+        "stability", "Concentration", "Concentration has not risen since the first period", z, float(ndtr(-z)), finding
+    )
