@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from ttcpd.report.folder import write_report
     from ttcpd.scoring.fit import fit
     from ttcpd.scoring.score import score
+    from ttcpd.stressing.stress import stress
     from ttcpd.study.run import run
     from ttcpd.study.sample import demo, init
     from ttcpd.validation.validate import validate
@@ -47,6 +48,7 @@ _HOMES = {
     "run": "study.run",
     "score": "scoring.score",
     "simulate": "datasets.simulation",
+    "stress": "stressing.stress",
     "validate": "validation.validate",
     "write_report": "report.folder",
 }
@@ -75,6 +77,7 @@ __all__ = [
     "run",
     "score",
     "simulate",
+    "stress",
     "validate",
     "write_report",
 ]

@@ -124,3 +124,14 @@ def test_a_proxy_gives_only_the_cycle(sample):
     rates.assign(default_rate_percent=3 * rates["default_rate_percent"]).to_csv("rates.csv", index=False)
     summary = ttcpd.run(write("s.toml", f'format = 1\n[backcast]\nrates = "rates.csv"\nrole = "proxy"\n{FIT}')).summary
     assert summary["long_run_average"] == pytest.approx(0.01436, rel=0.1)
+
+
+def test_stress_and_philosophy_sections(sample):
+    result = ttcpd.run(write("s.toml", RATES + FIT + '[stress]\none-in = [25]\nshock = "realgdp=-4%"\n[philosophy]'))
+    stressed = result.sections["stress"].summary
+    assert (stressed["capital"], stressed["buffer"]) == pytest.approx(
+        (result.summary["capital_pit"], result.summary["buffer"])
+    )
+    assert result.sections["philosophy"].summary["observed_average"] == pytest.approx(
+        result.summary["observed_average"]
+    )

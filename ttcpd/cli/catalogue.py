@@ -54,6 +54,11 @@ COMMANDS = {
         ("grades", "comparison", "not_measured"),
     ),
     "reproduce": Entry("Recompute the figures that the papers publish.", "reproduce", ("sources", "mismatches")),
+    "stress": Entry(
+        "Run macro scenarios through a saved model.",
+        'stress backcast.json --shock "realgdp=-4%" --one-in 25 --portfolio graded.csv',
+        ("comparison", "reverse"),
+    ),
     "simulate": Entry(
         "Write a simulated firm panel.", "simulate --firms 1000 --periods 10 --to panel.parquet", ("coefficients",)
     ),

@@ -30,7 +30,13 @@ def _as_texts(value: Any) -> Any:
 
 
 def _split_commas(value: Any) -> Any:
-    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+    return (
+        [part.strip() for part in value.split(",")]
+        if isinstance(value, str)
+        else [value]
+        if isinstance(value, int | float)
+        else value
+    )
 
 
 def _number_if_possible(value: Any) -> Any:

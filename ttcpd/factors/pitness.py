@@ -98,7 +98,7 @@ def _spread(pd: Array, obligors: Array) -> Array:
 def unmixed_rho(portfolio: Portfolio, pooled_rho: float) -> float:
     """One obligor's rho, from that of a pooled rate. Probit PDs that vary by v within a period flatten the pooled
     probit's slope on Y by √(1 + v)."""
-    groups = portfolio.frame[["period", "pd", "obligors"]].groupby("period")
+    groups = portfolio.frame[["pd", "obligors"]].groupby(portfolio.frame.get("period", np.zeros(len(portfolio.frame))))
     mix = np.mean([_spread(rows["pd"].to_numpy(), rows["obligors"].to_numpy()).var() for _, rows in groups])
     return float(vasicek.from_probit_moments(0, pooled_rho / (1 - pooled_rho) * (1 + mix))[0])
 

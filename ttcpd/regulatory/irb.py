@@ -76,6 +76,10 @@ class Formula:
 
     def peak(self) -> Array:
         """The PD at which K is highest, to a tenth of a point. Beyond it, expected loss crowds capital out."""
-        unit = Formula(self.regime, self.asset_class, 1.0, self.maturity, 1.0, self.sales, self.financial)
-        grid = _PEAK_GRID.reshape(-1, *[1] * np.ndim(self.maturity))
-        return np.asarray(_PEAK_GRID[unit.requirement(grid).argmax(axis=0)])
+        maturities, places = np.unique(np.round(np.clip(self.maturity, 1, 5), 2), return_inverse=True)
+        unit = Formula(
+            self.regime, self.asset_class, np.ones(len(maturities)), maturities, 1.0, self.sales, self.financial
+        )
+        return np.asarray(
+            _PEAK_GRID[unit.requirement(_PEAK_GRID[:, None]).argmax(axis=0)][places].reshape(np.shape(self.maturity))
+        )

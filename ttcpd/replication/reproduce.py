@@ -30,6 +30,7 @@ _SOURCES = {
     "Jeffreys and binomial reference values": [statistics.level_tests],
     "BCBS Working Paper 14": [statistics.critical_counts],
     "ECB matrix weighted bandwidth": [statistics.bandwidth],
+    "Belkin, Suchower and Forest (1998)": [statistics.shifted_transitions],
 }
 
 

@@ -1,4 +1,4 @@
-"""Figures on validation statistics."""
+"""Figures on validation statistics and transition matrices."""
 
 from __future__ import annotations
 
@@ -6,8 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas
+from scipy.special import ndtr
 
+from ttcpd import datasets
+from ttcpd.backcasting.backcast import backcast
 from ttcpd.replication.figure import Figure, figures
+from ttcpd.stressing.stress import stress
 from ttcpd.validation.validate import validate
 
 
@@ -66,3 +70,17 @@ def bandwidth() -> Iterator[Figure]:
         [summary["mwb_downgrades"], summary["mwb_upgrades"]],
         1e-12,
     )
+
+
+def shifted_transitions() -> Iterator[Figure]:
+    """Any model serves: a scenario of one in 1 / Φ(Y) years has just that Y."""
+    rates = datasets.annual_default_rates()
+    model = backcast(rates, column="sp_percent", proxy=rates, proxy_column="altman_percent", draws=100)
+    grades = ["AAA", "AA", "A", "BBB", "BB", "B", "CCC", "D"]
+    average = pandas.DataFrame([["BBB", 0.02, 0.30, 5.65, 87.98, 4.75, 1.05, 0.10, 0.15]], columns=["from", *grades])
+    for y, printed in (
+        (-1, [0.01, 0.19, 4.27, 87.96, 5.85, 1.37, 0.14, 0.21]),
+        (1, [0.03, 0.41, 7.03, 88.00, 3.65, 0.73, 0.06, 0.09]),
+    ):
+        table = stress(model, one_in=[1 / ndtr(y)], transitions=average, rho=0.0163).tables["transitions"]
+        yield from figures(f"Y = {y:+}: percent from BBB to {{}}", grades, printed, 100 * table["probability"], 0.01)

@@ -113,8 +113,18 @@ def learn_features(recipe: Recipe, survey: Survey, rows: Blocks, winsorise: floa
                 f"{factor.label} has the one category '{levels[0]}', so it tells no firms apart. Remove it from the "
                 "formula."
             )
+        seen = None
+        if recipe.macro is not None and recipe.is_macro(factor.node):
+            ends = np.concatenate(list(rows.map(partial(_ends, position))))
+            seen = (ends.min(), ends.max())
         features.append(
-            Feature(label=factor.label, expression=str(factor.node), levels=levels or None, limits=bounds.get(position))
+            Feature(
+                label=factor.label,
+                expression=str(factor.node),
+                levels=levels or None,
+                limits=bounds.get(position),
+                seen=seen,
+            )
         )
     if clipped := [features[position].label for position in bounds]:
         warn(
@@ -139,6 +149,10 @@ def _tails(values: Array, size: int) -> Array:
 
 def _block_tails(positions: list[int], size: int, block: Arrays) -> list[Array]:
     return [_tails(block[f"factor{position}"][block["train"]], size) for position in positions]
+
+
+def _ends(position: int, block: Arrays) -> Array:
+    return _block_tails([position], 1, block)[0]
 
 
 def _quantile_limits(rows: Blocks, positions: list[int], share: float, n: int) -> dict[int, tuple[float, float]]:

@@ -87,7 +87,9 @@ def fit(panel: Source, *, options: FitOptions) -> Result:
             | ({} if outcome.from_dates else {"default": outcome.column}),
             outcome_lag=options.outcome_lag,
         )
-        tables, likelihood = _inferred(model, recipe, fitted, options)
+        tables, likelihood, by_period = _inferred(model, recipe, fitted, options)
+        if model.macro and np.isfinite(by_period).all():
+            model = model.model_copy(update={"covariance": by_period.tolist()})
         ranks = inference.accuracy(fitted.design, fitted.coefficients)
         null = survey.weight * (mean * np.log(mean) + (1 - mean) * np.log1p(-mean))
         summary = {
@@ -176,8 +178,8 @@ def _check_categories(name: str, survey: Survey, recipe: Recipe, formula: Formul
 
 def _inferred(
     model: LogitModel, recipe: Recipe, fitted: Estimation, options: FitOptions
-) -> tuple[dict[str, pandas.DataFrame], float]:
-    """The tables, and the log-likelihood."""
+) -> tuple[dict[str, pandas.DataFrame], float, Array]:
+    """The tables, the log-likelihood, and the covariance clustered by period."""
     calendar = recipe.calendar
     first, length = (calendar.first.ordinal, calendar.last.ordinal - calendar.first.ordinal + 1) if calendar else (0, 1)
     covariance, totals, likelihood = inference.covariances(fitted, model.link, first, length)
@@ -225,7 +227,7 @@ def _inferred(
         tables["periods"] = pandas.DataFrame(
             {"period": periods, "obligors": rows, "default_rate": defaults / weight, "mean_pd": expected / weight}
         )
-    return tables, likelihood
+    return tables, likelihood, fitted.basis.matrix.T @ covariance["period"] @ fitted.basis.matrix
 
 
 def _warn_of_clusters(model: LogitModel, kinds: list[str], macro: list[bool], periods: int) -> None:

@@ -13,12 +13,14 @@ from ttcpd.scoring.newton import Link, probability
 
 
 class Feature(Record):
-    """A factor of the formula. A category has ``levels``; a winsorised number has ``limits``."""
+    """A factor of the formula. A category has ``levels``; a winsorised number has ``limits``; a macro one, the
+    range ``seen``."""
 
     label: str
     expression: str
     levels: list[str] | None = None
     limits: tuple[float, float] | None = None
+    seen: tuple[float, float] | None = None
 
 
 class Term(Record):
@@ -35,6 +37,7 @@ class LogitModel(StoredModel):
     features: list[Feature]
     terms: list[Term] = Field(min_length=1)
     coefficients: list[float]
+    covariance: list[list[float]] | None = None  # clustered by period, for the band of a stress test
     macro: History | None
     columns: dict[str, str]  # the panel's names for firm, period, default and so on
     outcome_lag: int = Field(ge=0, le=5)
@@ -43,6 +46,8 @@ class LogitModel(StoredModel):
     def _is_whole(self) -> "LogitModel":
         if len(self.coefficients) != len(self.terms):
             raise ValueError("there is not one coefficient per term")
+        if self.covariance and np.shape(self.covariance) != (len(self.terms),) * 2:
+            raise ValueError("the covariance does not match the terms")
         for position, level in (part for term in self.terms for part in term.parts):
             if not 0 <= position < len(self.features):
                 raise ValueError("a term refers to a feature that is not there")

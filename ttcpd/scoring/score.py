@@ -28,7 +28,7 @@ from ttcpd.scoring.setup import describe_panel, panel_calendar
 from ttcpd.tables.blocks import Blocks, Panel
 from ttcpd.tables.fractions import read_fractions
 from ttcpd.tables.macro import read_macro
-from ttcpd.tables.panel import key_columns, read_keys
+from ttcpd.tables.panel import Keys, key_columns, read_keys
 from ttcpd.tables.periods import span
 from ttcpd.tables.streaming import StreamOptions, open_panel
 from ttcpd.tables.table import Table
@@ -102,7 +102,6 @@ def scoring_plan(
     model: LogitModel,
     source: Panel,
     options: ScoreOptions,
-    macro: pandas.DataFrame | None = None,
     *,
     by_firm: bool = False,
 ) -> tuple[Recipe, Blocks, partial[tuple[pandas.DataFrame, Counter[str]]]]:
@@ -115,7 +114,8 @@ def scoring_plan(
     options = options.model_copy(update=known)
     head = replace(source.head, options=options)
     factors = [Factor(each.label, parse(each.expression), each.levels is not None) for each in model.features]
-    if macro is None and model.macro:
+    macro = None
+    if model.macro:
         history = model.macro
         macro = (
             read_macro(options.macro, options).frame(history.series, history.frequency, history.year_end)
@@ -138,6 +138,20 @@ def scoring_plan(
     return recipe, tables, partial(_scored_block, model, recipe, outcome, options)
 
 
+def feature_columns(model: LogitModel, table: Table, keys: Keys, recipe: Recipe) -> tuple[list[Array], Counter[str]]:
+    """Each feature's numbers or level positions, and what the rows lack."""
+    values = factor_values(table, keys, recipe, np.ones(len(table), dtype=bool))
+    lacking, columns = values.lacking, list[Array]()
+    for feature, each in zip(model.features, values.factors, strict=True):
+        if isinstance(each, pandas.Categorical):
+            positions = level_positions(feature.levels or [], each.categories, each.codes)
+            for name, rows in Counter(each[(positions < 0) & (each.codes >= 0)]).items():
+                lacking[f"the category '{name}' of {feature.label} was not seen in the fit, and stands"] = rows
+            each = positions
+        columns.append(each)
+    return columns, lacking
+
+
 def _names(table: Table, column: str) -> pandas.arrays.ArrowExtensionArray:
     codes, names = table.coded(column)
     return pandas.arrays.ArrowExtensionArray(names.take(codes))
@@ -148,15 +162,7 @@ def _scored_block(
 ) -> tuple[pandas.DataFrame, Counter[str]]:
     table = replace(table, options=options)
     keys = read_keys(table, recipe.calendar)
-    values = factor_values(table, keys, recipe, np.ones(len(table), dtype=bool))
-    lacking, columns = values.lacking, list[Array]()
-    for feature, each in zip(model.features, values.factors, strict=True):
-        if isinstance(each, pandas.Categorical):
-            positions = level_positions(feature.levels or [], each.categories, each.codes)
-            for name, rows in Counter(each[(positions < 0) & (each.codes >= 0)]).items():
-                lacking[f"the category '{name}' of {feature.label} was not seen in the fit, and stands"] = rows
-            each = positions
-        columns.append(each)
+    columns, lacking = feature_columns(model, table, keys, recipe)
     frame = {}
     if firm := table.find("firm"):
         frame["firm"] = table.frame[firm].array if table.frame[firm].dtype.kind in "iu" else _names(table, firm)

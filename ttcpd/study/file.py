@@ -21,6 +21,7 @@ from ttcpd.regulatory.options import FormulaOptions
 from ttcpd.regulatory.philosophy import PhilosophyOptions
 from ttcpd.scoring.fit import FitOptions
 from ttcpd.scoring.score import ScoreOptions
+from ttcpd.stressing.options import StressOptions
 from ttcpd.tables.options import PortfolioOptions, RatesOptions
 from ttcpd.validation.options import ValidateOptions
 
@@ -46,6 +47,12 @@ class BackcastSection(BackcastOptions):
     )
 
 
+class StressSection(StressOptions):
+    model: Literal["backcast", "fit"] = option(
+        "backcast", "Stress the back-cast through Y, or the logit through its macro terms."
+    )
+
+
 _READING = {*PortfolioOptions.model_fields, *RatesOptions.model_fields}
 # Each section's options, and those of them that the run sets itself.
 SECTIONS: dict[str, tuple[type[Options], set[str]]] = {
@@ -60,6 +67,7 @@ SECTIONS: dict[str, tuple[type[Options], set[str]]] = {
     "buffer": (BufferOptions, {*_READING, *FormulaOptions.model_fields, "backcast", "edges"}),
     "philosophy": (PhilosophyOptions, {*_READING, *FormulaOptions.model_fields, "cumulative"}),
     "validate": (ValidateOptions, {*_READING, *FormulaOptions.model_fields, "backcast"}),
+    "stress": (StressSection, {*_READING, *FormulaOptions.model_fields, "backcast", "portfolio", "pds"}),
 }
 
 

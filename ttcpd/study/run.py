@@ -14,14 +14,13 @@ from ttcpd.core.options import Options, Source, option
 from ttcpd.core.results import Result
 from ttcpd.core.stage import stage
 from ttcpd.errors import InputError
-from ttcpd.regulatory.philosophy import philosophy
 from ttcpd.study.file import SECTIONS, read_study
 from ttcpd.study.history import run_history
 from ttcpd.study.obligors import load_portfolio
+from ttcpd.study.questions import run_questions
 from ttcpd.study.requirements import graded, one_exposure, remedies_chart, run_requirements
 from ttcpd.study.state import Run, labelled_simulated
 from ttcpd.tables.rates import Rates
-from ttcpd.validation.validate import validate
 
 METHOD = (
     "TTC capital, and PiT capital plus a buffer, are two remedies for one problem: compare them, and never add them. "
@@ -57,24 +56,7 @@ def run(study: Source, *, options: RunOptions) -> Result:
             )
         portfolio = graded(state, portfolio)
     last, periods = run_requirements(state, portfolio)
-    if "philosophy" in plan and rates:
-        rules = {
-            name: value
-            for name, value in plan.keys("capital").items()
-            if name not in ("lgd", "maturity") or not isinstance(value, str)
-        }
-        state.call(philosophy, rates, **rules, **plan.keys("philosophy"))
-    elif "philosophy" in plan:
-        state.skipped["philosophy"] = "the study has no default history"
-    if state.portfolio and "defaults" in portfolio:
-        tested = {name: value for name, value in plan.keys("fit").items() if name == "test_from"}
-        state.call(
-            validate,
-            portfolio,
-            **plan.keys("capital") | tested | state.cycle | state.migrations | plan.keys("validate"),
-        )
-    else:
-        state.skipped["validate"] = "the study has no obligors with outcomes"
+    run_questions(state, portfolio, rates, last["buffer"])
     return _result(state, _summary(state, rates, last), periods)
 
 

@@ -7,11 +7,14 @@ import re
 import numpy as np
 import pandas
 
+from ttcpd.core.journal import warn
 from ttcpd.core.options import Source
+from ttcpd.core.words import count, key, listing
 from ttcpd.tables.fractions import read_fractions
-from ttcpd.tables.names import PERCENT_WORD
-from ttcpd.tables.options import CountOptions
-from ttcpd.tables.sources import load
+from ttcpd.tables.names import DEFAULT_GRADES, PERCENT_WORD, UNRATED_GRADES
+from ttcpd.tables.options import CountOptions, ReadOptions
+from ttcpd.tables.portfolio import is_risk_grade
+from ttcpd.tables.sources import load, side_options
 from ttcpd.tables.table import Table
 
 
@@ -51,3 +54,46 @@ def read_cumulative(source: Source, options: CountOptions) -> pandas.DataFrame:
         highest = np.fmax(highest, rates)
         parts.append(pandas.DataFrame({"grade": grades, "years": years[name], "cumulative_rate": rates}))
     return pandas.concat(parts).sort_index(kind="stable").dropna().reset_index(drop=True)
+
+
+def read_transitions(source: Source, options: ReadOptions) -> pandas.DataFrame:
+    """Rows that sum to one. The columns run from the best grade to default, as the file lists them; NR is shared
+    out."""
+    table = load(source, side_options(options), "transitions")
+    first, starts = _row_grades(table, "from")
+    ends = [name for name in table.frame.columns if name != first]
+    default = [name for name in ends if key(name) in DEFAULT_GRADES][-1:]
+    grades = [name for name in ends if name not in default and (is_risk_grade(name) or key(name) == "d")]
+    unrated = [name for name in ends if key(name) in UNRATED_GRADES]
+    if not default or not grades:
+        table.fail(
+            "a transition matrix needs a column per grade, best first, and one named D or Default. Add or rename them."
+        )
+    rated = np.array([name not in default and (is_risk_grade(name) or name in grades) for name in starts])
+    table = table.keep(rated)
+    table.refuse(
+        ~table.labels(first).isin(grades), first, "{} has no column. Use the same grade names for rows and columns."
+    )
+    values = np.column_stack([table.numbers(name) for name in (*grades, *default, *unrated)])
+    if blank := np.isnan(values).sum():
+        table.reading.say(f"{count(blank, 'empty cell')} taken as zero")
+    values = np.nan_to_num(values)
+    totals = values.sum(axis=1) / (100 if np.median(values.sum(axis=1)) > 10 else 1)
+    values = values[:, : len(grades) + 1]
+    table.refuse(
+        (np.abs(totals - 1) > 0.005) | (values < 0).any(axis=1) | ~values.any(axis=1),
+        first,
+        "the shares of {} are not all positive, or do not add up to 100%. Correct them.",
+    )
+    if unrated:
+        warn(
+            "withdrawals-removed",
+            f"{table.name}: the share of {listing(unrated)} was shared out over each row's other outcomes.",
+        )
+    matrix = pandas.DataFrame(
+        values / values.sum(axis=1, keepdims=True), list(np.array(starts, dtype=object)[rated]), [*grades, *default]
+    )
+    risk = matrix.iloc[:, -1].reindex(grades).dropna()
+    if risk.iloc[0] > risk.iloc[-1] or (risk.cummax() > 5 * risk + 0.01).any():
+        table.fail(f"the columns {listing(grades, 9)} do not run from the best grade to the worst. Reorder them.")
+    return matrix

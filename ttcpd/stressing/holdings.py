@@ -1,0 +1,147 @@
+"""What a default-rate path does to a portfolio: PiT PDs, expected loss, capital and the buffer."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas
+from scipy.optimize import brentq
+
+from ttcpd import vasicek
+from ttcpd.core.arrays import Array, ratio
+from ttcpd.core.journal import warn
+from ttcpd.errors import InputError
+from ttcpd.factors.cycle import Cycle
+from ttcpd.factors.pitness import unmixed_rho
+from ttcpd.regulatory.grade_book import portfolio_formula
+from ttcpd.regulatory.irb import Formula
+from ttcpd.regulatory.options import warn_of_limits
+from ttcpd.stressing.options import StressOptions
+from ttcpd.stressing.projection import Projection, y_of
+from ttcpd.tables.portfolio import Portfolio
+
+
+def latest(portfolio: Portfolio) -> Portfolio:
+    portfolio.require("a stress test", "pd")
+    if "period" not in portfolio:
+        return portfolio
+    last = portfolio.frame["period"].max()
+    portfolio.table.reading.say(f"the rows of {last} are stressed")
+    return portfolio.keep((portfolio.frame["period"] == last).to_numpy())
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """The portfolio stays as it is: exposures do not run off, and defaulters are replaced."""
+
+    cells: pandas.DataFrame
+    pit: Array
+    ttc: Array
+    formula: Formula
+    rho: float
+    peak: Array
+    cycle: Cycle | None
+    buffer: float
+
+    @classmethod
+    def of(
+        cls,
+        portfolio: Portfolio,
+        start_rate: float,
+        cycle: Cycle | None,
+        options: StressOptions,
+        ttc: Array | None = None,
+    ) -> Holdings:
+        """``ttc`` is given where the model itself has TTC PDs for the rows. Else Y at ``start_rate`` links PiT and
+        TTC."""
+        cells = portfolio.totals("grade") if "grade" in portfolio and ttc is None else portfolio.frame
+        pit, rho = cells["pd"].to_numpy(), np.nan
+        if ttc is None:
+            if cycle is None or cycle.y is None:
+                raise InputError(
+                    "The model shows no cycle (rho is 0), so it has no Y to move the portfolio's PDs. Leave out "
+                    "--portfolio."
+                )
+            rho, y = options.rho or unmixed_rho(portfolio, cycle.rho), y_of(start_rate, cycle)
+            pit, ttc = (
+                (pit, vasicek.ttc_pd(pit, rho, y)) if options.pds == "pit" else (vasicek.pit_pd(pit, rho, y), pit)
+            )
+        formula = portfolio_formula(portfolio, options, cells["lgd"].to_numpy(), cells["maturity"].to_numpy())
+        warn_of_limits(formula, pit, "row")
+        held = cls(cells, pit, ttc, formula, rho, formula.peak(), cycle, options.buffer or np.nan)
+        if options.buffer or cycle is None:
+            return held
+        factor = max(cycle.downturn / max(start_rate, 1e-9), 1)
+        return cls(
+            cells, pit, ttc, formula, rho, held.peak, cycle, float(held.extra_capital(formula.floored(pit) * factor))
+        )
+
+    def capital(self, pd: Array) -> Array:
+        return np.asarray(self.formula.requirement(self.formula.floored(pd)) @ self.cells["ead"].to_numpy())
+
+    def extra_capital(self, pd: Array) -> Array:
+        """Over the start's, with raised PDs held at the formula's peak as they are in the buffer."""
+        return np.asarray(self.capital(np.minimum(pd, np.maximum(self.peak, self.pit))) - self.capital(self.pit))
+
+    def pds(self, path: Projection) -> Array:
+        return (
+            path.pds
+            if path.pds is not None
+            else vasicek.pit_pd(self.ttc, self.rho, y_of(path.rate, self.cycle)[:, None])
+        )
+
+    def table(self, path: Projection) -> pandas.DataFrame:
+        """Expected loss is that of one year at the period's PDs."""
+        pds, cells = self.pds(path), self.cells
+        if (pds > np.maximum(self.peak, self.pit)).any():
+            warn(
+                "past-peak",
+                "Some stressed PDs pass the peak of the capital formula, where capital falls as expected loss "
+                "rises. Read the two together.",
+            )
+        used = np.maximum(self.extra_capital(pds), 0)
+        return pandas.DataFrame(
+            {
+                "scenario": path.name,
+                "period": path.periods,
+                "pit_pd": np.average(pds, axis=1, weights=cells["obligors"]),
+                "expected_loss": pds @ (cells["lgd"] * cells["ead"]).to_numpy(),
+                "capital_pit": self.capital(pds),
+                "capital_ttc": float(self.capital(self.ttc)),
+                "buffer_used": np.minimum(used, self.buffer),
+                "buffer_used_share": ratio(used, self.buffer),
+                "shortfall": np.maximum(used - self.buffer, 0),
+            }
+        )
+
+    def grade_table(self, path: Projection) -> pandas.DataFrame:
+        period, grade = np.indices((len(path.periods), len(self.cells))).reshape(2, -1)
+        names = self.cells["grade"].astype(str).to_numpy()
+        return pandas.DataFrame(
+            {
+                "scenario": path.name,
+                "period": path.periods[period],
+                "grade": names[grade],
+                "pit_pd": self.pds(path).ravel(),
+                "ttc_pd": self.ttc[grade],
+            }
+        )
+
+    def exhausting_rate(self) -> float:
+        """The default rate at which capital has grown by the whole buffer."""
+        assert self.cycle is not None
+
+        def left(y: float) -> float:
+            return self.buffer - float(self.extra_capital(vasicek.pit_pd(self.ttc, self.rho, y)))
+
+        if not self.buffer > 0:
+            raise InputError(
+                "There is no buffer to use up: the portfolio starts in its downturn. Give one with --buffer."
+            )
+        if left(-30) > 0:
+            raise InputError(
+                "Capital peaks before it uses up this buffer, whatever the scenario. Give a smaller --buffer, or "
+                "use --reverse-rate."
+            )
+        return float(vasicek.pit_pd(self.cycle.ttc_pd, self.cycle.rho, brentq(left, -30, 30, xtol=1e-12)))

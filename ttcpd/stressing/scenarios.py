@@ -1,0 +1,192 @@
+"""Scenarios from files, from a shock, and from history. Each continues the macro history."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import PurePath
+
+import numpy as np
+import pandas
+
+from ttcpd.core.journal import warn
+from ttcpd.core.options import Source
+from ttcpd.core.words import key, listing, suggestion
+from ttcpd.drivers.syntax import parse, split_terms
+from ttcpd.errors import InputError
+from ttcpd.stressing.options import StressOptions
+from ttcpd.tables.macro import Macro, table_series
+from ttcpd.tables.periods import frequency_of, per_year, span, within
+from ttcpd.tables.sources import is_path, load, side_options
+
+_TREND_YEARS = 10
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    values: pandas.DataFrame
+
+    def after(self, history: pandas.DataFrame) -> pandas.DataFrame:
+        """The history up to the scenario's start, and then the scenario."""
+        return pandas.concat([history[history.index < self.values.index[0]], self.values])
+
+
+@dataclass(frozen=True)
+class Past:
+    """The macro history. ``growing`` names the levels that the model uses through their growth, log or gap."""
+
+    history: pandas.DataFrame
+    growing: tuple[str, ...]
+    year_end: int
+
+    @classmethod
+    def of(cls, history: pandas.DataFrame, expressions: Iterable[str], year_end: int) -> Past:
+        nodes = [node for text in expressions for node in parse(text).walk() if node.kind in ("growth", "log", "gap")]
+        names = {name for node in nodes for name in node.names()}
+        return cls(history, tuple(name for name in history if name in names and history[name].min() > 0), year_end)
+
+    @property
+    def whole(self) -> pandas.DataFrame:
+        """The latest unbroken run of periods in which every series has a value."""
+        complete = self.history.notna().all(axis=1).to_numpy()
+        if not complete.any() or self.history.empty:
+            raise InputError(
+                "The model has no macro history with all its series, so only --one-in can stress it. Fit it with "
+                "macro drivers."
+            )
+        end = np.flatnonzero(complete)[-1] + 1
+        return self.history.iloc[np.flatnonzero(~complete[:end]).max(initial=-1) + 1 : end]
+
+    def ahead(self, length: int) -> pandas.PeriodIndex:
+        return pandas.period_range(self.whole.index[-1] + 1, periods=length)
+
+
+def from_file(source: Source, past: Past, options: StressOptions) -> Iterator[Scenario]:
+    table = load(source, side_options(options), "scenario")
+    column = table.find("scenario")
+    names = (
+        table.labels(column)
+        if column
+        else pandas.Categorical([PurePath(table.name).stem if is_path(source) else "scenario"] * len(table))
+    )
+    frequency = frequency_of(past.whole.index)
+    for name in names.unique():
+        macro, place = (
+            Macro(tuple(table_series(table.keep(np.asarray(names == name))))),
+            f"{table.name}, scenario '{name}'",
+        )
+        for driver in past.history:
+            if not macro.find(driver):
+                raise InputError(
+                    f"{place}: the model's driver '{driver}' is missing. Add it. "
+                    f"{suggestion(driver, [each.name for each in macro.series])}"
+                )
+        periods = macro.series[0].periods
+        if len(periods) == 1 and frequency_of(periods) == "annual":  # a lone date shows no frequency
+            macro = Macro(
+                tuple(
+                    table_series(
+                        load(
+                            macro.series[0].table, side_options(options).model_copy(update={"frequency": frequency}), ""
+                        )
+                    )
+                )
+            )
+        elif (own := frequency_of(periods)) != frequency and not options.average:
+            remedy = " or --average" if per_year(periods) > per_year(past.history.index) else ""
+            raise InputError(
+                f"{place}: its frequency is {own}, but the model's is {frequency}. Give a {frequency} scenario{remedy}."
+            )
+        values = macro.frame(past.history, frequency, past.year_end)
+        for driver in values:
+            _check_series(values[driver], past, f"{place}, column '{driver}'", options.trust_units)
+        yield Scenario(str(name), values)
+
+
+def _check_series(values: pandas.Series, past: Past, place: str, trust_units: bool) -> None:
+    if values.isna().any():
+        raise InputError(
+            f"{place}: there is a gap in {listing(values.index[values.isna()])}. Give a value for every period."
+        )
+    known = past.history[values.name].dropna()
+    start, before = values.index[0], known[known.index < values.index[0]]
+    if before.empty:
+        raise InputError(
+            f"{place}: it starts in {start}, with no history before it. Give only the scenario's own periods."
+        )
+    if before.index[-1] + 1 < start:
+        raise InputError(
+            f"{place}: it starts in {start}, but the history ends in {before.index[-1]}, which leaves a gap. Give a "
+            "newer history with --macro."
+        )
+    size, usual, last = values.abs().max(), before.abs(), before.iloc[-1]
+    small = 0 < size < min(usual.tail(20).median() / 20, usual.quantile(0.05))
+    leaps = values.name in past.growing and not 1 / 3 < values.iloc[0] / last < 3
+    if (small or leaps or abs(values.iloc[0]) > 20 * usual.max() > 0) and not trust_units:
+        raise InputError(
+            f"{place}: it starts at {values.iloc[0]:g} against a history that ends at {last:g}, so it looks to be in "
+            "other units. "
+            "Use the history's units, or give --trust-units."
+        )
+
+
+def unshocked(past: Past, length: int) -> Scenario:
+    """Growing levels keep their recent mean growth, and the other series stay where they are."""
+    whole = past.whole
+    recent = whole.tail(_TREND_YEARS * per_year(whole.index) + 1)
+    pace = np.array(
+        [
+            (recent[name].iloc[-1] / recent[name].iloc[0]) ** (1 / max(len(recent) - 1, 1))
+            if name in past.growing
+            else 1
+            for name in whole
+        ]
+    )
+    values = whole.iloc[-1].to_numpy() * pace ** np.arange(1, length + 1)[:, None]
+    return Scenario("no shock", pandas.DataFrame(values, past.ahead(length), whole.columns))
+
+
+def shocked(text: str, past: Past, length: int, options: StressOptions) -> Scenario:
+    """The shock builds up in equal steps, and then fades geometrically."""
+    values, step = unshocked(past, length).values, np.arange(1, length + 1)
+    ramp = options.ramp or per_year(values.index)
+    kept = 0.5 ** (1 / per_year(values.index)) if options.decay is None else 1 - options.decay
+    shape = np.minimum(step / ramp, 1) * kept ** np.maximum(step - ramp, 0)
+    names = {key(name): name for name in values}
+    for term in split_terms(text, ","):
+        match = re.fullmatch(r"(.+?)\s*[=:]\s*([-+]?(?:\d{1,15}\.?\d*|\.\d+))\s*(%?)", term.replace("−", "-"))
+        if match is None:
+            raise InputError(
+                f"--shock {term}: write NAME=+3 for a change in the series' units, or NAME=-5% for one in percent of "
+                "its level."
+            )
+        if key(match[1]) not in names:
+            raise InputError(
+                f"--shock {term}: the model has no series '{match[1]}'. {suggestion(match[1], names.values())}"
+            )
+        name = names[key(match[1])]
+        if match[3] and name not in past.growing:
+            warn(
+                "relative-shock",
+                f"{term} moves {name} by that share of its level. For percentage points, leave out the % sign.",
+            )
+        values[name] += float(match[2]) * shape * (values[name] / 100 if match[3] else 1)
+    return Scenario(f"shock {text}", values)
+
+
+def replayed(text: str, past: Past) -> Scenario:
+    """The window's changes from the period before it, applied to today's values."""
+    whole = past.whole
+    inside = np.flatnonzero(within(whole.index, text, "--replay"))
+    if not len(inside) or inside[0] == 0:
+        raise InputError(
+            f"--replay {text}: the history runs from {span(whole.index)}. Choose a window inside it, after its first "
+            "period."
+        )
+    window, before, last = whole.iloc[inside], whole.iloc[inside[0] - 1], whole.iloc[-1]
+    values = window - before + last
+    growing = list(past.growing)
+    values[growing] = window[growing] / before[growing] * last[growing]
+    return Scenario(f"replay {span(window.index)}", values.set_axis(past.ahead(len(inside))))
