@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ttcpd.core.results import Result
     from ttcpd.datasets.simulation import simulate
     from ttcpd.factors.factor import factor
+    from ttcpd.inspection import inspect
     from ttcpd.rating.buckets import buckets
     from ttcpd.rating.convert import convert
     from ttcpd.regulatory.buffer import buffer
@@ -43,6 +44,7 @@ _HOMES = {
     "factor": "factors.factor",
     "fit": "scoring.fit",
     "init": "study.sample",
+    "inspect": "inspection",
     "philosophy": "regulatory.philosophy",
     "reproduce": "replication.reproduce",
     "run": "study.run",
@@ -72,6 +74,7 @@ __all__ = [
     "factor",
     "fit",
     "init",
+    "inspect",
     "philosophy",
     "reproduce",
     "run",

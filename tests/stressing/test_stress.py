@@ -166,6 +166,7 @@ def test_an_early_scenario_and_a_newer_history(model):
         (scenario().drop(columns="gdp"), "driver 'gdp' is missing"),
         (scenario()[2:], "history ends in 2018Q4, which leaves a gap"),
         (scenario().drop(index=3), "gap in 2019Q4"),
+        (scenario()[:2].assign(x=[None, 5], gdp=[None, 150]), "gap in 2019Q1"),
         (scenario(periods=[2019, 2020]), "frequency is annual"),
         (scenario(periods=pandas.period_range("2019-01", periods=6, freq="M")), "frequency is monthly.*--average"),
         (scenario(x=0.056), "starts at 0.056.*other units"),
@@ -211,3 +212,9 @@ def test_the_federal_reserves_files_unedited(here):
     assert found["summary"]["start_rate"] == pytest.approx(history.iloc[-1])
     # No jump: the baseline's first step is smaller than the series' own mean step.
     assert abs(found["tables"]["paths"][0]["default_rate"] - history.iloc[-1]) < history.diff().abs().mean()
+
+
+def test_a_matrix_in_another_layout(model):
+    typed = MATRIX.assign(remarks="checked").rename(columns=str.lower)[["d", "b", "remarks", "from", "a"]]
+    pds = [stress(model, one_in=9, transitions=each).tables["multi_year_pds"] for each in (MATRIX, typed)]
+    pandas.testing.assert_frame_equal(*pds)

@@ -58,14 +58,28 @@ def restored(model: BackcastModel) -> Chain:
     chain = unfitted(model.setup)
     macro = replace(chain.macro, members=model.members) if chain.macro else None
     loading = replace(chain.loading, members=[model.loading]) if chain.loading and model.loading else None
-    for regression in filter(None, (macro, loading)):
-        if not regression.members or len(regression.fitted) <= max(
-            len(each.coefficients) for each in regression.members
-        ):
-            raise InputError(
-                "The back-cast model is damaged: its history does not support its regressions. Fit and save it again."
-            )
-    return Chain(macro, loading, chain.link)
+    rates, chain = model.setup.history.frame()["default_rate"].to_numpy(), Chain(macro, loading, chain.link)
+    supported = all(_supports(regression, chain.last, rates) for regression in filter(None, (macro, loading)))
+    if not (supported and np.isfinite(chain.rates(chain.unobserved())).all()):
+        raise InputError(
+            "The back-cast model is damaged: its history does not support its regressions. Fit and save it again."
+        )
+    return chain
+
+
+def _supports(regression: Regression, last: Regression, rates: Array) -> bool:
+    """Whether stored series hang together: the rates are fractions that match their linked values, and the fit has
+    its periods."""
+    known = ~np.isnan(rates)
+    if (
+        (known == np.isnan(last.target)).any()
+        or not (rates[known] > 0).any()
+        or (np.abs(rates[known] - 0.5) > 0.5).any()
+    ):
+        return False
+    return bool(regression.members) and len(regression.fitted) > max(
+        len(each.coefficients) for each in regression.members
+    )
 
 
 def fitted_chain(chain: Chain, drivers: Sequence[Driver], max_drivers: int) -> Chain:

@@ -15,6 +15,7 @@ COMMANDS = {
     "demo": Entry("Run the bundled study.", "demo --out ttcpd-demo"),
     "init": Entry("Write a study file with sample tables.", "init my-study", ("files",)),
     "run": Entry("Run a study file, and write its report.", "run study.toml --out results"),
+    "inspect": Entry("Show how a file is read.", "inspect macro.csv", ("columns", "series")),
     "backcast": Entry(
         "Extend a short default history from macro drivers.",
         'backcast rates.csv --observed 1995: --macro macro.csv --drivers "growth(realgdp)" --start 1981 --save '

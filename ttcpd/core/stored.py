@@ -58,8 +58,11 @@ def read_stored_text(source: Any) -> tuple[Path, str]:
 
 
 def check_format(found: Any, name: object) -> None:
-    if type(found) is not int or found < 1:
-        raise InputError(f"{name}: 'format' is missing or not a whole number. This version writes format = 1.")
+    if type(found) not in (int, float) or found < 1 or found % 1:
+        raise InputError(
+            f"{name}: 'format' is missing or not a whole number. This version reads format = 1, without quotation "
+            "marks."
+        )
     if found > FILE_FORMAT:
         raise InputError(
             f"{name}: written in format {found}, but ttcpd {__version__} reads up to format {FILE_FORMAT}. "

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import SupportsFloat
 
 
 def key(name: object) -> str:
     """A name without its letter case, spacing and punctuation, for matching."""
-    return re.sub(r"[\W_]+", "", str(name).casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:

@@ -100,6 +100,10 @@ def from_file(source: Source, past: Past, options: StressOptions) -> Iterator[Sc
                 f"{place}: its frequency is {own}, but the model's is {frequency}. Give a {frequency} scenario{remedy}."
             )
         values = macro.frame(past.history, frequency, past.year_end)
+        listed = macro.series[0].periods.asfreq(values.index.freq)
+        values = values.reindex(
+            values.index.union(listed) if past.year_end == 12 else values.index
+        )  # an empty first or last row is a gap too
         for driver in values:
             _check_series(values[driver], past, f"{place}, column '{driver}'", options.trust_units)
         yield Scenario(str(name), values)

@@ -90,7 +90,7 @@ def read_study(source: Source) -> Study:
     path, text = read_stored_text(source)
     record(Reading(path.name, path, ["study file"]))
     try:
-        content = tomllib.loads(text)
+        content = tomllib.loads(text.replace("\u00a0", " "))  # pasted from a web page or a word processor
     except (ValueError, RecursionError) as error:
         hint = " Write a Windows path with / or in 'single quotes'." if "\\" in text else ""
         hint += " Use straight quotation marks." if re.search("[“”‘’]", text) else ""

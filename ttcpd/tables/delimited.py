@@ -11,7 +11,6 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections import Counter
 from pathlib import Path
 from typing import IO, Any
 
@@ -136,19 +135,24 @@ def _rows(lines: Any, separator: str) -> list[list[str]]:
 
 
 def _separator(lines: list[str]) -> str:
-    """The first separator that splits most lines evenly. Commas come last: they may be decimal ones."""
-    lines = [line[:100_000] for line in lines if line.strip()]
-    if lines and (hint := re.fullmatch(r'"?sep=([\t;|,])"?', lines[0])):
+    """Of those that split most lines evenly, the one that does so from highest up, so that it splits the header too.
+
+    Commas come last among equals: they may be decimal ones.
+    """
+    if hint := re.match(r'"?sep=([\t;|,])', lines[0]):
         return hint[1]
-    data = [line for line in lines if re.search(r"\d", line)] or lines
-    scores = {}
+    lines = [re.sub(r'"[^"]*"', "x", line) for line in lines if line.strip()]
+    starts, most = {}, max(sum(each in line for line in lines) for each in _SEPARATORS)
     for separator in _SEPARATORS:
-        widths = Counter(len(row) for line in data for row in _rows([line], separator))
-        scores[separator] = sum(number for width, number in widths.items() if width > 1)
-        if separator != "," and scores[separator] > len(data) / 2:
-            return separator
-    headed = any("," in line and not numbers.is_number(line) for line in lines[: max(1, len(lines) // 2)])
-    return max(scores, key=lambda each: scores[each]) if headed and scores[","] else "\x1f"
+        counts = [line.count(separator) for line in lines]
+        split = [place for place, each in enumerate(counts) if each]
+        if split and 2 * len(split) >= len(lines) - split[0] and 2 * len(split) >= most:
+            start = split[len(split) // 2]
+            while start and counts[start - 1] >= max(counts[start] // 2, 1):
+                start -= 1
+            if separator != "," or not numbers.is_number(lines[start]):
+                starts[separator] = start
+    return min(starts, key=starts.__getitem__, default="\x1f")
 
 
 def _read_any(text: str, separator: str, file: str) -> tuple[pandas.DataFrame, int]:

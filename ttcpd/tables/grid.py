@@ -20,9 +20,7 @@ from ttcpd.tables.table import Table, cell_text
 HEAD_ROWS = 60
 _TAIL_ROWS = 30
 _FOOTNOTE = re.compile(r"[*#†¹²³©]|\(?\d\) |(foot)?notes?\b|sources?\b|quelle\b|(generated|exported|printed)\b", re.I)
-_UNIT = re.compile(
-    r"[(\[]?(in )?(%|percent|fraction|bps?|years?|count|number|index|eur|usd|gbp|[-€$£])[\w .]{0,12}[)\]]?", re.I
-)
+_LONGEST_UNIT = 24
 
 
 def header_position(rows: Sequence[Sequence[str]]) -> int:
@@ -37,7 +35,7 @@ def header_position(rows: Sequence[Sequence[str]]) -> int:
             return 2  # periods across the columns
         if any(numbers.is_number(cell) or is_period(cell) for cell in cells):
             return 0
-        return sum(names.bare(cell) in names.KNOWN for cell in cells)
+        return sum(names.bare(cell) in names.KNOWN for cell in cells) if len(cells) > 2 or widest <= 3 else 0
 
     for position in full:
         if known(position) == 0 and sum(numbers.is_number(cell) for cell in filled[position]) >= 2:
@@ -119,14 +117,24 @@ def _cells(frame: pandas.DataFrame, position: int) -> list[str]:
 def _without_units(table: Table) -> Table:
     if len(table) < 2:
         return table
-    units = _cells(table.frame, 0)
-    if not all(_UNIT.fullmatch(cell) for cell in units if cell) or set(units) <= {"", "-"}:
+    units, below = _cells(table.frame, 0), _cells(table.frame, 1)
+    worded = [bool(numbers.clean(unit)[0]) and not re.search(r"^#|\d", unit) for unit in units]
+    over_figures = [
+        word for word, cell in zip(worded, below, strict=True) if numbers.is_number(cell) and not is_period(cell)
+    ]
+    # Words over the first figures are units only in a row that holds no figure and no period of its own.
+    if not any(over_figures) or any(
+        numbers.is_number(unit) or is_period(unit) or len(unit) > _LONGEST_UNIT for unit in units
+    ):
         return table
     columns = [
         f"{name} ({unit})" if "%" in unit or "percent" in unit.lower() else name
         for name, unit in zip(table.frame.columns, units, strict=True)
     ]
-    table.reading.say("a row of units below the header")
+    warn(
+        "units-row",
+        f"{table.name}: row {table.frame.index[0]} ({listing(filter(None, units))}) was read as units, not as data.",
+    )
     return replace(table, frame=table.frame.iloc[1:].set_axis(columns, axis=1))
 
 
@@ -135,7 +143,7 @@ def _is_footnote(table: Table, position: int) -> bool:
     cells = [cell for cell in _cells(table.frame, position) if cell]
     figures = [cell for cell in cells if numbers.is_number(cell) or is_period(cell)]
     if _FOOTNOTE.match(cells[0]) and " " in " ".join(cells):
-        return not figures or (len(cells) < table.frame.shape[1] and " " in cells[0])
+        return not figures or ":" in cells[0] or (len(cells) < table.frame.shape[1] and " " in cells[0])
     apart = bool((np.diff(table.frame.index[max(0, position - _TAIL_ROWS) : position + 1]) > 1).any())
     alone = len(cells) == 1 and table.frame.shape[1] > 1
     return not figures and ((alone and " " in cells[0]) or (apart and (alone or " " in cells[0])))

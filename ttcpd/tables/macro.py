@@ -13,13 +13,17 @@ from ttcpd.core.journal import record, warn
 from ttcpd.core.options import Source
 from ttcpd.core.words import key, listing, suggestion
 from ttcpd.errors import InputError
-from ttcpd.tables import names
+from ttcpd.tables import names, numbers
 from ttcpd.tables.dating import describe, read_periods, refuse_repeats
 from ttcpd.tables.options import ReadOptions
 from ttcpd.tables.periods import PER_YEAR, frequency_of, from_ordinals, ordinals, per_year
 from ttcpd.tables.sources import load, side_options
-from ttcpd.tables.table import Table
+from ttcpd.tables.table import Table, cell_text
 
+_NOT_SERIES = {*names.SYNONYMS["period"], *names.SYNONYMS["scenario"]}
+_ATTRIBUTE = re.compile(
+    r"flag|status|comment|conf|update|decimals|footnote|^obs|^time|^unnamed", re.I
+)  # of one value, not of its series
 _SLACK_DAYS = 7  # weekends, holidays and weekly data at the edge of a period
 
 
@@ -97,6 +101,22 @@ class Macro:
         return joined
 
 
+def _containing(periods: pandas.PeriodIndex, frequency: str, year_end: int) -> pandas.PeriodIndex:
+    months = ordinals(periods.asfreq("M", "end")) + (12 - year_end if frequency == "annual" else 0)
+    return from_ordinals(months // (12 // PER_YEAR[frequency]), frequency)
+
+
+def incomplete_periods(periods: pandas.PeriodIndex, frequency: str, year_end: int) -> pandas.PeriodIndex:
+    """The coarser periods that these sorted ones cover only in part. For days, only the first and the last are
+    judged."""
+    if frequency_of(periods) == "daily":
+        ends = _containing(periods[[0, -1]], frequency, year_end)
+        beyond = _containing(periods[[0, -1]] + np.array([-_SLACK_DAYS, _SLACK_DAYS]), frequency, year_end)
+        return ends[ends == beyond].unique()
+    sizes = _containing(periods, frequency, year_end).value_counts().sort_index()
+    return sizes.index[sizes < per_year(periods) // PER_YEAR[frequency]]
+
+
 def _averaged(series: MacroSeries, frequency: str, year_end: int, used: pandas.PeriodIndex | None) -> pandas.Series:
     values, file = series.values(), series.table.name
     own = frequency_of(values.index)
@@ -112,18 +132,9 @@ def _averaged(series: MacroSeries, frequency: str, year_end: int, used: pandas.P
                 f"{file}: its years and those of the rates end in different months; they were matched by name.",
             )
         return values
-    months = ordinals(values.index.asfreq("M", "end")) + (12 - year_end if frequency == "annual" else 0)
-    groups = values.groupby(from_ordinals(months // (12 // PER_YEAR[frequency]), frequency))
-    means = groups.mean()
+    means = values.groupby(_containing(values.index, frequency, year_end)).mean()
     series.table.reading.say(f"{own} values averaged to {frequency}")
-    if own == "daily":
-        late = 12 - year_end if frequency == "annual" else 0
-        first = (means.index[0].asfreq("M", "start") - late).asfreq("D", "start")
-        last = (means.index[-1].asfreq("M", "end") - late).asfreq("D", "end")
-        short = [values.index[0].ordinal - first.ordinal, last.ordinal - values.index[-1].ordinal]
-        partial = means.index[[0, -1]][np.array(short) >= _SLACK_DAYS].unique()
-    else:
-        partial = means.index[groups.size() < per_year(values.index) // PER_YEAR[frequency]]
+    partial = incomplete_periods(values.index, frequency, year_end)
     if used is not None:
         partial = partial[(partial >= used.min() - 2 * PER_YEAR[frequency]) & (partial <= used.max())]
     if len(partial):
@@ -151,17 +162,46 @@ def read_macro(sources: Sequence[Source], options: ReadOptions) -> Macro:
 
 
 def table_series(table: Table) -> list[MacroSeries]:
+    if value := table.find("value"):
+        others = [name for name in table.frame.columns if name != value and not _ATTRIBUTE.search(name)]
+        codes = [name for name in others if names.bare(name) not in _NOT_SERIES]
+        # Beside OBS_VALUE all else describes the series. Beside a plain "value", a column of numbers is another series.
+        if key(value) != "value" or not any(numbers.is_number(cell_text(table.frame[name].iloc[0])) for name in codes):
+            return _stacked_series(table, value, codes)
     table, column, parsed = read_periods(table, daily=True)
     describe(table, parsed.index)
     refuse_repeats(table, column, parsed.index)
-    skipped = {*names.SYNONYMS["period"], *names.SYNONYMS["scenario"]}
+
     series = [
         MacroSeries(table, name, parsed.index, name, _aliases(name), parsed.year_end)
         for name in table.frame.columns
-        if name != column and names.bare(name) not in skipped
+        if name != column and names.bare(name) not in _NOT_SERIES
     ]
     if not series:
         table.fail("there is no series beside the periods. Check the file and its separator.")
+    return series
+
+
+def _stacked_series(table: Table, value: str, codes: list[str]) -> list[MacroSeries]:
+    """Series on top of each other, as statistical offices give them. Each answers to any of its codes."""
+    cells = pandas.DataFrame(
+        {name: table.frame[name].map(cell_text).str.strip().to_numpy() for name in codes}, index=range(len(table))
+    )
+    varying = [name for name in codes if cells[name].nunique() > 1]
+    groups = cells.groupby(varying, sort=False).ngroup().to_numpy() if varying else np.zeros(len(table), dtype=int)
+    telling = [name for name in varying if cells[name].nunique() == groups.max() + 1][:1] or varying
+    series = []
+    for group in range(groups.max() + 1):
+        part, column, parsed = read_periods(table.keep(groups == group), daily=True)
+        refuse_repeats(part, column, parsed.index)
+        own = cells.iloc[int(np.argmax(groups == group))]
+        aliases = [value, "value", *(alias for code in own if code for alias in (code, *_aliases(code)))]
+        series.append(
+            MacroSeries(part, value, parsed.index, " ".join(own[telling]) or value, tuple(aliases), parsed.year_end)
+        )
+    describe(table, series[0].periods)
+    if len(series) > 1:
+        table.reading.say(f"{len(series):,} series, told apart by {listing(telling)}")
     return series
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas
@@ -12,10 +13,11 @@ from ttcpd.core.options import Source
 from ttcpd.core.words import count, key, listing
 from ttcpd.tables.fractions import read_fractions
 from ttcpd.tables.names import DEFAULT_GRADES, PERCENT_WORD, UNRATED_GRADES
+from ttcpd.tables.numbers import is_number
 from ttcpd.tables.options import CountOptions, ReadOptions
 from ttcpd.tables.portfolio import is_risk_grade
 from ttcpd.tables.sources import load, side_options
-from ttcpd.tables.table import Table
+from ttcpd.tables.table import Table, cell_text
 
 
 def _row_grades(table: Table, standard: str) -> tuple[str, list[str]]:
@@ -57,11 +59,24 @@ def read_cumulative(source: Source, options: CountOptions) -> pandas.DataFrame:
 
 
 def read_transitions(source: Source, options: ReadOptions) -> pandas.DataFrame:
-    """Rows that sum to one. The columns run from the best grade to default, as the file lists them; NR is shared
+    """Rows that sum to one. The columns run from the best grade to default, as the rows do; NR is shared
     out."""
     table = load(source, side_options(options), "transitions")
     first, starts = _row_grades(table, "from")
-    ends = [name for name in table.frame.columns if name != first]
+    spelt = {name.casefold(): name for name in starts}
+    table = replace(
+        table,
+        frame=table.frame.rename(
+            columns=lambda name: name if name in (first, *starts) else spelt.get(name.casefold(), name)
+        ),
+    )
+    ends = [
+        name
+        for name in table.frame.columns
+        if name != first and any(is_number(cell_text(cell)) for cell in table.frame[name])
+    ]
+    if set(starts) >= {name for name in ends if is_risk_grade(name)}:
+        ends.sort(key=lambda name: starts.index(name) if name in starts else len(starts))
     default = [name for name in ends if key(name) in DEFAULT_GRADES][-1:]
     grades = [name for name in ends if name not in default and (is_risk_grade(name) or key(name) == "d")]
     unrated = [name for name in ends if key(name) in UNRATED_GRADES]
@@ -95,5 +110,5 @@ def read_transitions(source: Source, options: ReadOptions) -> pandas.DataFrame:
     )
     risk = matrix.iloc[:, -1].reindex(grades).dropna()
     if risk.iloc[0] > risk.iloc[-1] or (risk.cummax() > 5 * risk + 0.01).any():
-        table.fail(f"the columns {listing(grades, 9)} do not run from the best grade to the worst. Reorder them.")
+        table.fail(f"the grades {listing(grades, 9)} do not run from the best grade to the worst. Reorder them.")
     return matrix

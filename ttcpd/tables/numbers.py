@@ -10,7 +10,6 @@ from ttcpd.tables.names import MISSING
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
 _CURRENCY = re.compile(r"^([-+]?)[$€£¥] ?| ?[$€£¥]$")
-_STATUS_FLAG = re.compile(r"(?<=[\d:]) [cdefpruz]{1,3}$")  # Eurostat: "1.25 e" is an estimate
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -26,8 +25,8 @@ _TO_PLAIN = {
 
 
 def clean(cell: str) -> tuple[str, bool]:
-    """A cell without its spaces, signs of currency and flags, and whether it has a percent sign."""
-    text = _STATUS_FLAG.sub("", cell.translate(_SIGNS).strip().lstrip("'"))
+    """A cell without its spaces and sign of currency, and whether it has a percent sign."""
+    text = cell.translate(_SIGNS).strip().lstrip("'")
     if text.casefold() in MISSING:
         return "", False
     if text[0] == "(" and text[-1] == ")":

@@ -50,7 +50,9 @@ class Stamp(NamedTuple):
 
 def parse_stamp(cell: str) -> Stamp | None:
     text = " ".join(cell.replace("–", "-").replace("−", "-").lower().split()).lstrip("'")
-    text = re.sub(r"(?<=\d)[.,]0+$", "", _CLOCK.sub("", text))
+    text = re.sub(r"(?<=\d\d)[.,]0+$|(?<=^\d)[.,]00?$", "", _CLOCK.sub("", text))
+    if year := re.fullmatch(r"([12])[,. ']([0-9]{3})(?:e\+0?3)?", text):  # a year in a number's format: 2,012
+        text = year[1] + year[2]
     if re.fullmatch(r"0|[1-9][0-9]{0,2}|0[0-9]{3}", text):
         return Stamp("number", int(text))
     if re.fullmatch(r"[1-7][0-9]{4}", text):

@@ -19,6 +19,7 @@ from ttcpd.core.words import count, suggestion
 from ttcpd.errors import InputError
 from ttcpd.tables import grid, names
 from ttcpd.tables.delimited import read_delimited
+from ttcpd.tables.layouts import periods_down
 from ttcpd.tables.options import ReadOptions
 from ttcpd.tables.period_text import is_period
 from ttcpd.tables.table import Table, cell_text
@@ -59,7 +60,7 @@ def load(source: Source, options: ReadOptions, what: str, text_columns: Iterable
         table = Table(tidy_frame(_in_memory(source, what), reading.name), reading, options)
     if not len(table):
         table.fail("there are no rows below the header. Check the file.")
-    return filtered_rows(table)
+    return filtered_rows(periods_down(table))
 
 
 def _load_file(given: str, options: ReadOptions, text_columns: set[str]) -> Table:
@@ -122,7 +123,11 @@ def arrow_frame(table: pyarrow.Table) -> pandas.DataFrame:
     ]
     if views != list(table.schema):
         table = table.cast(pyarrow.schema(views))
-    return table.to_pandas(types_mapper=kept.get, split_blocks=True)
+    frame = table.to_pandas(types_mapper=kept.get, split_blocks=True)
+    for field in table.schema:  # an index of periods would come back as plain numbers
+        if getattr(field.type, "extension_name", "") == "pandas.period" and field.name not in frame.columns:
+            frame["period" if field.name.startswith("__index") else field.name] = table[field.name].to_pandas().array
+    return frame
 
 
 def _in_memory(source: Any, what: str) -> pandas.DataFrame:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -41,6 +42,10 @@ def cell_text(value: Any) -> str:
 def _identifiers(cells: pyarrow.Array) -> pyarrow.Array:
     """Without stray spaces, or the apostrophe that guards a formula-like name in our own CSV files. Empty is null."""
     cells = pyarrow.compute.utf8_trim_whitespace(cells)
+    if not pyarrow.compute.all(
+        pyarrow.compute.string_is_ascii(cells)
+    ).as_py():  # macOS stores accents as separate characters
+        cells = pyarrow.array([unicodedata.normalize("NFC", cell) for cell in cells.to_pylist()], pyarrow.string())
     if pyarrow.compute.any(pyarrow.compute.starts_with(cells, "'")).as_py():
         cells = pyarrow.compute.replace_substring_regex(cells, r"^'([=+\-@])", r"\1")
     return pyarrow.compute.if_else(pyarrow.compute.equal(cells, ""), None, cells)
@@ -70,7 +75,7 @@ class Table:
         if column is not None:
             place.append(f"column '{column}'")
         if rows is not None:
-            found = self.frame.index[rows]
+            found = self.frame.index[rows].unique()
             shown = (
                 listing(found[:5])
                 if len(found) <= 5
