@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs reports bench
 demo: $(VENV)/.run
 	$(BIN)/ttcpd demo
 
@@ -15,6 +15,17 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
+
+# Remakes all that is generated and kept: reports/, the models in models/, and the generated pages.
+reports: $(VENV)/.run
+	$(BIN)/python -m tools.examples
+	$(BIN)/python -m tools.pages
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,21 +1,17 @@
 """The logit on 1.73 million simulated rows and on ten times as many, beside its peers."""
 
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import glum
 import numpy as np
 import pandas
-import psutil
 import statsmodels.api as sm
 from distributed import LocalCluster
 from sklearn.linear_model import LogisticRegression
 
 import ttcpd
-from benchmarks.common import markdown, seconds
+from benchmarks.common import markdown, process, seconds
 from ttcpd.estimators import PDClassifier
 
 FIRMS, YEARS = 247_143, 7
@@ -27,21 +23,6 @@ panel = pandas.read_parquet(sys.argv[1])
 groups = pandas.factorize(panel["firm"])[0]
 print(smf.logit("{FORMULA}", panel).fit(cov_type="cluster", cov_kwds={{"groups": groups}}).summary())
 """
-
-
-def process(*words: object) -> tuple[float, float]:
-    """A command's seconds and its peak resident memory in GB."""
-    start, peak = time.perf_counter(), 0
-    with subprocess.Popen(
-        [sys.executable, *map(str, words)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    ) as child:
-        watched = psutil.Process(child.pid)
-        while child.poll() is None:
-            peak = max(peak, watched.memory_info().rss)
-            time.sleep(0.01)
-    if child.returncode:
-        sys.exit(f"{words} failed")
-    return time.perf_counter() - start, peak / 1e9
 
 
 def figures(panel: object, **options: object) -> np.ndarray:

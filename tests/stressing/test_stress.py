@@ -114,6 +114,13 @@ def test_the_mildest_scenario_is_the_closed_form_of_a_linear_model():
     assert stress(linear, reverse_rate=0.1).tables["reverse"]["distance"][0] == pytest.approx(expected, rel=1e-6)
 
 
+def test_one_macro_series_follows_its_own_autoregression():
+    single = ttcpd.backcast(RATES, macro=MACRO, drivers="x", draws=100)
+    path = stress(single, reverse_rate=1e-6).tables["scenarios"]["x"]
+    slope, level = np.polyfit(MACRO["x"][:-1], MACRO["x"][1:], 1)
+    assert path[0] == pytest.approx(level + slope * MACRO["x"].iloc[-1])
+
+
 def test_the_var_ranks_scenarios_and_weights_average_them(model):
     both = pandas.concat([scenario(-1, scenario="mild"), scenario(6, scenario="harsh")])
     tables = stress(model, scenario=both, var=True, transitions=MATRIX, weights="mild=0.75,harsh=0.25").tables

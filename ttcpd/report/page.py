@@ -8,12 +8,14 @@ from importlib import resources
 from typing import Any
 
 import jinja2
+import numpy as np
 import pandas
 
 from ttcpd.core.display import label, shown_table
 from ttcpd.core.results import Result
 
 _PAGE_ROWS = 250
+_PAGE_COLUMNS = 12
 _OPEN_ROWS = 30
 _DOWNLOAD_BYTES = 2_000_000
 
@@ -22,15 +24,29 @@ def _data_address(kind: str, content: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 
+def _column_groups(table: pandas.DataFrame) -> list[list[int]]:
+    """A table too wide for A4 is shown in parts, each under its leading labels."""
+    width = table.shape[1]
+    labels = min(next((i for i, kind in enumerate(table.dtypes) if kind.kind in "iuf"), 1), 3) or 1
+    parts = -(-max(width - labels, 1) // (_PAGE_COLUMNS - labels))
+    return [[*range(labels), *part.tolist()] for part in np.array_split(np.arange(labels, width), parts)]
+
+
 def _table(name: str, file: str, table: pandas.DataFrame, files: Mapping[str, bytes], first: bool) -> dict[str, Any]:
     text = shown_table(table.head(_PAGE_ROWS))
     return {
         "title": label(name),
         "file": file,
         "address": _data_address("text/csv", files[file]) if len(files[file]) <= _DOWNLOAD_BYTES else None,
-        "headings": list(text.columns),
-        "numeric": [kind.kind in "iuf" for kind in table.dtypes],
-        "rows": text.to_numpy().tolist(),
+        "parts": [
+            {
+                "headings": list(text.columns[part]),
+                "numeric": [kind.kind in "iuf" for kind in table.dtypes.iloc[part]],
+                "rows": text.iloc[:, part].to_numpy().tolist(),
+            }
+            for part in _column_groups(table)
+        ],
+        "shown": len(text),
         "length": len(table),
         "open": first or len(table) <= _OPEN_ROWS,
     }

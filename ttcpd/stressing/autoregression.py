@@ -60,7 +60,7 @@ class Autoregression:
 
     def _levels(self, shocks: Array) -> Array:
         size = self.data.shape[1]
-        recent = np.tile(self.data[::-1][: len(self.coefficients) // size].ravel(), (len(shocks), 1))
+        recent = np.tile(self.data[::-1][: (len(self.coefficients) - 1) // size].ravel(), (len(shocks), 1))
         values = np.empty_like(shocks)
         for t in range(shocks.shape[1]):
             values[:, t] = self.coefficients[0] + recent @ self.coefficients[1:] + shocks[:, t] @ self.root.T

@@ -123,7 +123,8 @@ def _without_units(table: Table) -> Table:
         word for word, cell in zip(worded, below, strict=True) if numbers.is_number(cell) and not is_period(cell)
     ]
     # Words over the first figures are units only in a row that holds no figure and no period of its own.
-    if not any(over_figures) or any(
+    dashes = set(units) <= {"", "-", "–"}
+    if not (dashes or any(over_figures)) or any(
         numbers.is_number(unit) or is_period(unit) or len(unit) > _LONGEST_UNIT for unit in units
     ):
         return table

@@ -1,0 +1,21 @@
+site_name: ttcpd
+site_description: Through-the-cycle credit risk in Python
+use_directory_urls: false
+theme:
+  name: readthedocs
+  highlightjs: false
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true}
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - index.md
+  - Tutorials: [developer.md, validator.md, economist.md]
+  - Reference: [tables.md, study.md, commands.md, python.md, api.md, scale.md, data.md]
+  - Evidence: [methods.md, reproduced.md, benchmarks.md]
+  - architecture.md
