@@ -135,6 +135,7 @@ def test_the_downturn_may_come_from_a_backcast():
     cycle = ttcpd.backcast(rates[32:], macro=macro, drivers="x", draws=200)
     last = ttcpd.buffer(rates[-1:].rename(columns={"default_rate": "pd"}).assign(obligors=1), backcast=cycle).summary
     assert last["capital"] + last["buffer"] == pytest.approx(basel_k(cycle.summary["downturn"]))
+    assert "backcast-level" in codes(ttcpd.buffer(grades([[0.001]] * 19), backcast=cycle))
 
 
 def test_smoothing_rules():

@@ -251,3 +251,11 @@ def test_random_tables_in_random_dialects(
     table = load(write(tmp_path / "t.csv", stream.getvalue().encode(encoding)), ReadOptions(), "")
     np.testing.assert_array_equal(table.numbers("amount"), np.array(values, dtype=float) / 100)
     assert table.labels("firm")[-1] == f"é, {len(values) - 1};|"
+
+
+def test_subtotals_and_rates_that_contradict_their_counts(here):
+    text = "year,grade,pd,ead\n2001,A,0.01,1\n2001,B,0.03,1\n2001,Total,0.02,2\n2002,A,0.01,1\n"
+    assert ttcpd.capital(write("g.csv", text)).summary["ead"] == 3
+    counts = pandas.DataFrame({"year": [2001, 2002], "obligors": 1000, "defaults": [10, 50]})
+    assert "rates-disagree" not in codes(ttcpd.philosophy(counts.assign(default_rate=[1, 5])))
+    assert "rates-disagree" in codes(ttcpd.philosophy(counts.assign(default_rate=[1, 3])))

@@ -120,5 +120,6 @@ def _cycle(series: pandas.DataFrame, draws: pandas.DataFrame, downturns: Array, 
         long_run_average=series["default_rate"].mean(),
         rho=0.0 if y is None else middle["rho"],
         ttc_pd=middle["ttc_pd"],
+        series=setup.series,
         downturns=downturns.tolist(),
     )

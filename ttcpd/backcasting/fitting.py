@@ -55,6 +55,7 @@ def unfitted(setup: Setup) -> Chain:
 
 
 def restored(model: BackcastModel) -> Chain:
+    model.cycle.warn_if_proxy()
     chain = unfitted(model.setup)
     macro = replace(chain.macro, members=model.members) if chain.macro else None
     loading = replace(chain.loading, members=[model.loading]) if chain.loading and model.loading else None

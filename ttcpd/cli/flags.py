@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from typing import Any, Literal, get_args, get_origin
 
 import click
@@ -21,7 +22,7 @@ READING = {name for group in (PanelOptions, PortfolioOptions, RatesOptions) for 
 def parameters(function: Stage) -> list[click.Parameter]:
     """The stage's own options come first, and those for reading tables last."""
     fields = declared_options(function).model_fields
-    own = vars(declared_options(function)).get("__annotations__", {})
+    own = inspect.get_annotations(declared_options(function))
     ordered = sorted(fields, key=lambda name: (name not in own, name in READING))
     return [
         *(click.Argument([name], type=click.Path()) for name in input_names(function)),

@@ -5,7 +5,6 @@ from __future__ import annotations
 import html
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -71,8 +70,7 @@ class Result:
 
     def __post_init__(self) -> None:
         summary = {name: plain_value(value) for name, value in self.summary.items()}
-        object.__setattr__(self, "summary", MappingProxyType(summary))
-        object.__setattr__(self, "tables", MappingProxyType(dict(self.tables)))
+        object.__setattr__(self, "summary", summary)
 
     def plot(self, name: str | None = None) -> Figure:
         """The main chart, or the one named, as a matplotlib figure."""

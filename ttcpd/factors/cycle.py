@@ -7,11 +7,14 @@ import pandas
 from pydantic import ConfigDict, Field, model_validator
 
 from ttcpd.core.arrays import Array
+from ttcpd.core.journal import warn
 from ttcpd.core.options import Frequency
 from ttcpd.core.stored import Record, StoredModel
 from ttcpd.core.words import listing
 from ttcpd.errors import InputError
+from ttcpd.tables.options import Kind
 from ttcpd.tables.periods import FREQUENCIES, PER_YEAR, frequency_of, from_ordinals, parse_period, span
+from ttcpd.tables.rates import DELINQUENCY_NOTE
 from ttcpd.vasicek import implied_y
 
 _EDGE = 1e-7
@@ -26,6 +29,7 @@ class Cycle(Record):
     long_run_average: float = Field(ge=0, le=1)
     rho: float = Field(ge=0, lt=1)
     ttc_pd: float = Field(ge=0, le=1)
+    series: Kind = "default"
     downturns: list[float]  # the worst rate up to each period: the median over the simulated paths
 
     @model_validator(mode="after")
@@ -55,6 +59,10 @@ class Cycle(Record):
     def periods(self) -> pandas.PeriodIndex:
         first = parse_period(self.start, self.frequency, "start").ordinal
         return from_ordinals(first + np.arange(len(self.default_rate)), self.frequency)
+
+    def warn_if_proxy(self) -> None:
+        if self.series == "delinquency":
+            warn("delinquency-proxy", DELINQUENCY_NOTE)
 
     def rates_at(self, frequency: str) -> pandas.Series:
         """The extended history at another frequency: averaged if coarser, repeated if finer."""
@@ -95,4 +103,6 @@ class _Holder(StoredModel):
 def open_cycle(source: Any) -> Cycle:
     """From a back-cast's result, its model, or the model's file."""
     held = getattr(getattr(source, "model", source), "cycle", source)
-    return held if isinstance(held, Cycle) else _Holder.open(source).cycle
+    cycle = held if isinstance(held, Cycle) else _Holder.open(source).cycle
+    cycle.warn_if_proxy()
+    return cycle

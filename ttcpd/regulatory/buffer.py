@@ -7,6 +7,7 @@ import pandas
 from scipy.special import ndtri
 
 from ttcpd.core.arrays import Array, ratio
+from ttcpd.core.display import percent
 from ttcpd.core.journal import warn
 from ttcpd.core.options import Source
 from ttcpd.core.results import Result
@@ -28,6 +29,7 @@ METHOD = (
     "The buffer is capital at downturn PDs less capital at current PDs, on each period's own exposures. "
     "Source: CEBS (2009); Coffinet et al. (2010)."
 )
+_OTHER_LEVEL = 2.0
 _PORTFOLIO_LEVEL = {"portfolio": downturns.portfolio_level, "confidence": downturns.confidence_level}
 _TWO_STEP = {
     "two-step": downturns.two_step,
@@ -125,6 +127,15 @@ def _downturn_pd(read: Portfolio, book: GradeBook, window: Window, options: Buff
         return np.asarray(own)
     cycle = open_cycle(options.backcast)
     rates = cycle.rates_at(frequency_of(book.periods))
+    shared = rates.reindex(read.outcome_periods(book.periods)).to_numpy()
+    if (known := ~np.isnan(shared)).any():
+        theirs, ours = shared[known].mean(), book.portfolio_pd[known].mean()
+        if max(theirs, ours) > _OTHER_LEVEL * min(theirs, ours):
+            warn(
+                "backcast-level",
+                f"Where they overlap, the back-cast averages {percent(theirs)} and the portfolio PD {percent(ours)}. "
+                "Its downturn may not be this portfolio's; back-cast its own rates with --proxy.",
+            )
     # Predicted rates are smoother than real ones, so the worst so far comes from the simulated paths.
     lift = ratio(cycle.downturns, np.maximum.accumulate(cycle.default_rate), 1.0)
     lift = lift[(cycle.periods.searchsorted(rates.index.asfreq(cycle.periods.freq, "end"))).clip(max=len(lift) - 1)]

@@ -44,7 +44,7 @@ def usable_rows(recipe: Recipe, outcome: Outcome, weights: str | None, test_from
     """A block's complete rows as arrays, with a tally of the others."""
     keys = read_keys(table, recipe.calendar)
     y, tally = outcome.read(table, keys, recipe)
-    w = table.numbers(weights) if weights else np.ones(len(table))
+    w = table.numbers(weights) if weights else np.ones(len(table), dtype=np.int8)
     if weights:
         table.refuse(~(w > 0), weights, "{} is not a weight. Write a number above 0, or remove the row.")
     values = factor_values(table, keys, recipe, ~np.isnan(y))
@@ -55,7 +55,9 @@ def usable_rows(recipe: Recipe, outcome: Outcome, weights: str | None, test_from
         np.minimum.at(first, keys.index.firms[y == 1], keys.index.periods[y == 1])
         tally["after_default"] = int((kept & (keys.index.periods > first[keys.index.firms])).sum())
     rows = slice(None) if kept.all() else kept
-    block = {"y": y[rows], "w": w[rows], "firm": keys.index.firms[rows], "period": keys.index.periods[rows]}
+    # Narrow types, since these are written to disk when the panel is streamed.
+    block = {"y": y[rows].astype(np.int8), "w": w[rows]}
+    block |= {"firm": keys.index.firms[rows].astype(np.int32), "period": keys.index.periods[rows].astype(np.int32)}
     block["train"] = block["period"] < test_from
     for position, each in enumerate(values.factors):
         if isinstance(each, pandas.Categorical):
@@ -89,7 +91,7 @@ def surveyed(block: Arrays) -> Survey:
     train = block["train"]
     y, w = block["y"][train], block["w"][train]
     tally.update(train=len(y), defaults=int(y.sum()), test=len(train) - len(y))
-    survey = Survey(tally, lacking, weight=float(w.sum()), default_weight=float(w @ y))
+    survey = Survey(tally, lacking, weight=float(w.sum()), default_weight=float(w[y > 0].sum()))
     for position in (int(name[6:]) for name in block if name.startswith("levels")):
         names, codes = block[f"levels{position}"].tolist(), block[f"factor{position}"][train]
         for counter, weights in ((survey.levels, None), (survey.level_defaults, y)):

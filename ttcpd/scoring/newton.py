@@ -199,7 +199,7 @@ def sampled(block: Arrays, stride: int) -> Arrays:
     defaults, others = np.flatnonzero(block["y"])[::dense], np.arange(0, len(block["y"]), stride)
     rows = np.concatenate([defaults, others[block["y"][others] == 0]])
     y = block["y"][rows]
-    return {"x": block["x"][:, rows], "y": y, "w": block["w"][rows] * np.where(y > 0, dense, stride)}
+    return {"x": block["x"][:, rows], "y": y, "w": block["w"][rows] * np.where(y > 0, float(dense), stride)}
 
 
 def standardiser(x: Array, intercept: int | None) -> Array:

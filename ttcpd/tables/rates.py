@@ -21,6 +21,7 @@ from ttcpd.tables.sources import load
 from ttcpd.tables.table import Table, cell_text
 
 DEFAULT_LGD = 0.45
+DELINQUENCY_NOTE = "Delinquency rates are a proxy for default rates, and so is every PD that follows from them."
 RATE_LABELS = {
     "default": "Default rate",
     "loss": "Default rate implied by losses",
@@ -147,6 +148,7 @@ def read_rates(source: Source, options: RatesOptions, what: str = "rates") -> Ra
         frame["obligors"], frame["defaults"] = read_counts(table)
         frame["default_rate"] = ratio(frame["defaults"], frame["obligors"])
         table.reading.say("rates from obligors and defaults")
+        _compare_stated_rates(table, frame["default_rate"].to_numpy())
     else:
         column = _rate_column(table, options, period_column)
         frame["default_rate"] = read_fractions(table, column, options.units, series=True, negative=bool(options.floor))
@@ -165,6 +167,19 @@ def read_rates(source: Source, options: RatesOptions, what: str = "rates") -> Ra
     lgd = _loss_lgd(options)
     frame["default_rate"] = compound(_as_default_rates(table, frame, options, lgd), compounding)
     return Rates(frame, table.reading, options.kind, compounding, parsed.year_end, lgd)
+
+
+def _compare_stated_rates(table: Table, counted: Array) -> None:
+    """A rate column beside the counts may be percent or fractions, and rounded."""
+    if column := table.named("default_rate"):
+        stated = table.numbers(column)
+        differing = min(np.count_nonzero(np.abs(stated / unit - counted) > 0.0006) for unit in (1, 100))
+        if differing:
+            warn(
+                "rates-disagree",
+                f"{table.name}: '{column}' differs from defaults / obligors in {count(differing, 'row')}. The counts "
+                "were used; to use the column, give --column.",
+            )
 
 
 def _rate_column(table: Table, options: RatesOptions, period_column: str) -> str:
@@ -219,10 +234,7 @@ def _as_default_rates(table: Table, frame: pandas.DataFrame, options: RatesOptio
             table.fail(f"the loss rate of {worst} is above the LGD of {lgd:.0%}. Check --lgd and --units.")
         warn("loss-rates", f"{table.name}: loss rates were divided by an LGD of {lgd:.0%} to stand for default rates.")
     if options.kind == "delinquency":
-        warn(
-            "delinquency-proxy",
-            f"{table.name}: delinquency rates are a proxy for default rates, and so is every PD that follows.",
-        )
+        warn("delinquency-proxy", DELINQUENCY_NOTE)
     if options.floor and (low := values < options.floor).any():
         warn(
             "rate-floor",

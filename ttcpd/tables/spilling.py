@@ -1,4 +1,5 @@
-"""Blocks that wait on disk, so that memory holds one at a time. They are Arrow and .npy files, never pickles."""
+"""Blocks that wait on disk, so that memory holds only one or two at a time. They are Arrow and .npy files, never
+pickles."""
 
 from __future__ import annotations
 
@@ -6,6 +7,7 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +16,7 @@ from typing import Any
 import numpy as np
 import pyarrow
 
+from ttcpd.core.arrays import Array
 from ttcpd.core.progress import tracked
 from ttcpd.errors import OutputError
 from ttcpd.tables.blocks import Arrays, Blocks, R, block_table, firm_parts
@@ -36,7 +39,7 @@ class SpilledBlocks:
     def derive(self, function: Callable[[Any], Arrays]) -> Blocks:
         with _disk(self.folder):
             place, contents = Path(tempfile.mkdtemp(dir=self.folder)), []
-            for number, block in enumerate(self.map(function)):
+            for number, block in enumerate(_one_ahead(self.map(function))):
                 contents.append(list(block))
                 for name, values in block.items():
                     np.save(place / f"{number}-{name}.npy", values, allow_pickle=False)
@@ -47,6 +50,15 @@ class SpilledBlocks:
 
         weakref.finalize(load, shutil.rmtree, place, ignore_errors=True)
         return SpilledBlocks(load, len(contents), self.folder, watched=False)
+
+
+def _one_ahead(items: Iterator[R]) -> Iterator[R]:
+    """Works out the next item in another thread, while this one is written to disk."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item
 
 
 @contextmanager
@@ -79,20 +91,21 @@ def spilled_tables(
     )
 
 
+def _sorted_by_part(head: Table, piece: pyarrow.Table, parts: int, firm: str) -> tuple[pyarrow.Table, Array]:
+    owner = firm_parts(head, arrow_frame(piece.select([firm]).replace_schema_metadata())[firm], parts)
+    return piece.take(np.argsort(owner.astype(np.int16), kind="stable")), np.bincount(owner, minlength=parts)
+
+
 def _dealt(head: Table, pieces: Iterator[pyarrow.Table], parts: int, firm: str, folder: Path) -> list[Path]:
     with _disk(folder), ExitStack() as stack:
         place = Path(tempfile.mkdtemp(dir=folder))
         writers: list[Any] = []
-        for piece in pieces:
+        for piece, sizes in _one_ahead(_sorted_by_part(head, piece, parts, firm) for piece in pieces):
             if not writers:
                 schema = piece.schema
                 files = (stack.enter_context(pyarrow.OSFile(str(place / f"{part:04d}"), "wb")) for part in range(parts))
                 writers = [stack.enter_context(pyarrow.ipc.new_stream(file, schema)) for file in files]
-            owner = firm_parts(head, arrow_frame(piece.select([firm]).replace_schema_metadata())[firm], parts)
-            piece, sizes = (
-                piece.cast(schema).take(np.argsort(owner.astype(np.int16), kind="stable")),
-                np.bincount(owner, minlength=parts),
-            )
+            piece = piece.cast(schema)
             for writer, start, size in zip(writers, sizes.cumsum() - sizes, sizes, strict=True):
                 writer.write_table(piece.slice(start, size))
     return sorted(place.iterdir())
