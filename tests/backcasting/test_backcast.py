@@ -137,6 +137,16 @@ def test_holdouts():
     assert {"backcast-loses", "extrapolation"} <= codes(backcast(TRUTH, macro=misled, holdout_before="2010Q1"))
 
 
+def test_rates_before_the_observed_window_are_held_against_the_backcast():
+    agreeing = backcast(TRUTH, observed="2010Q1:")
+    assert "earlier-rates-disagree" not in codes(agreeing)
+    tripled = TRUTH.assign(default_rate=TRUTH["default_rate"] * np.where(TRUTH["period"] < "2010Q1", 3, 1))
+    result = backcast(tripled, observed="2010Q1:")
+    assert result.summary == agreeing.summary
+    assert f"the average is {tripled['default_rate'].mean():.2%}" in result.warnings[0].message
+    assert "earlier-rates-disagree" not in codes(backcast(tripled, observed="2010Q1:", start="2010Q1"))
+
+
 def test_a_proxy_gives_the_cycle_and_the_portfolio_its_level():
     own = stats.norm.cdf(-1 + 0.7 * stats.norm.ppf(TRUTH["default_rate"]))
     result = ttcpd.backcast(TRUTH.assign(default_rate=own)[48:], proxy=TRUTH, draws=200)

@@ -87,6 +87,14 @@ def test_the_vasicek_conversion_takes_the_cycle_out_and_can_be_undone_from_its_f
     assert [row["pit_pd"] for row in back["tables"]["periods"]] == pytest.approx(periods["pit_pd"].tolist())
 
 
+def test_pds_without_a_probit_are_counted_when_the_pitness_leaves_them_out():
+    rows = hybrid_panel(0.6, firms=2_000)
+    assert "pitness-left-out" not in codes(ttcpd.convert(rows, method="vasicek"))
+    rows.loc[rows.index[:7], "pd"] = 0.0
+    notes = {note.code: note.message for note in ttcpd.convert(rows, method="vasicek").warnings}
+    assert "leaves out 7 obligor-periods" in notes["pitness-left-out"]
+
+
 @pytest.mark.parametrize("slope", [1, 0.6])
 def test_central_tendency(panel, slope):
     new = ttcpd.convert(panel, pd="true_pd", method="central-tendency", long_run=0.05, slope=slope).data["ttc_pd"]

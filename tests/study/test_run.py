@@ -116,6 +116,7 @@ def test_real_delinquencies_back_to_1987(here):
         pandas.read_csv(rates, index_col=0)["DRBLACBS"],
     )
     assert series.index[0] == "1987Q1"
+    assert f"the average is {truth.mean():.2f}%, outside" in screen.stderr
     assert series["default_rate"]["2007Q1":].to_numpy() == pytest.approx(truth["2007Q1":].dropna().to_numpy() / 100)
 
 

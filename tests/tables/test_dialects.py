@@ -182,6 +182,8 @@ def test_other_files_and_tables_in_memory(here):
     for name in ("x.dta", "x.sas7bdat", "x.parquet", "x.xlsx"):
         with pytest.raises(ttcpd.InputError, match="damaged"):
             rates(write(name, CLEAN))
+    with pytest.raises(ttcpd.InputError, match="a folder is read as one table of Parquet files"):
+        rates(".")
 
 
 @pytest.mark.parametrize("copies", [1, 3_000])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import pandas
@@ -16,21 +17,20 @@ from ttcpd.backcasting.model import BackcastModel, Setup
 from ttcpd.backcasting.options import BackcastOptions
 from ttcpd.backcasting.preparation import prepare
 from ttcpd.backcasting.routes import factor_of, read_proxy, target_of
-from ttcpd.core.journal import warn
+from ttcpd.core.journal import journal, warn
 from ttcpd.core.options import Source
 from ttcpd.core.results import Result
 from ttcpd.core.stage import stage
 from ttcpd.core.words import flag, listing
 from ttcpd.errors import InputError
-from ttcpd.tables.periods import per_year
+from ttcpd.tables.periods import frequency_of, per_year
 from ttcpd.tables.rates import Rates, read_rates
 from ttcpd.tables.sources import is_path
 
 METHOD = (
     "Observed rates are regressed robustly on macro drivers; earlier periods are predicted, and all are averaged "
-    "with equal "
-    "weights. The default band simulates persistent errors, a drifting level and the choice of model. Source: Nagy "
-    "and Biró."
+    "with equal weights. The default band simulates persistent errors, a drifting level and the choice of model. "
+    "Source: Nagy and Biró."
 )
 
 
@@ -67,9 +67,19 @@ def _computed(rates: Rates, proxy: Rates | None, options: BackcastOptions) -> tu
     return setup, chain, extend(setup, chain)
 
 
+def _with_earlier(rates: Rates, options: BackcastOptions) -> Rates | None:
+    if rates.with_earlier:
+        with suppress(InputError), journal(private=True):
+            return target_of(rates.with_earlier.averaged_to(frequency_of(rates.periods)), options)
+    return None
+
+
 def _from_rates(rates: Rates, proxy: Rates | None, options: BackcastOptions) -> Result:
     if not (options.holdout_before or options.holdout_rolling):
-        return _result(*_computed(rates, proxy, options))
+        setup, chain, extension = _computed(rates, proxy, options)
+        if whole := _with_earlier(rates, options):
+            holdout.check_against_earlier(whole, rates.periods.min(), extension, options.level)
+        return _result(setup, chain, extension)
     if options.holdout_before and options.holdout_rolling:
         raise InputError("--holdout-before and --holdout-rolling are two forms of one test. Give one.")
     truth = target_of(rates, options)
@@ -111,6 +121,7 @@ def _result(setup: Setup, chain: Chain, extension: Extension) -> Result:
             "no-model",
             f"No model has the expected signs, so no cycle is inferred from the candidates. {fallback}. Try other "
             "candidates.",
+            grave=True,
         )
     summary = presentation.summary_of(extension, setup.level)
     tables = {"series": extension.series, "coefficients": presentation.coefficients_of(setup, chain)}

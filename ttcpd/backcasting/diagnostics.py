@@ -159,9 +159,8 @@ class Diagnosis:
             "no-downturn",
             bool(calm),
             (
-                f"The worst observed rate is {percent(seen.max())}, against a median of {percent(seen.median())} and "
-                "a worst of "
-                f"{percent(series['default_rate'].max())} in the whole span."
+                f"The worst observed rate is {percent(seen.max())}, against a median of {percent(seen.median())} and a "
+                f"worst of {percent(series['default_rate'].max())} in the whole span."
                 + " The fit has seen no full downturn, so it can only infer one."
                 * bool(calm)
             ),

@@ -52,6 +52,22 @@ def comparison(truth: Rates, cut: pandas.Period, extension: Extension, level: fl
     }
 
 
+def check_against_earlier(truth: Rates, cut: pandas.Period, extension: Extension, level: float) -> None:
+    """Rates that the user left out of the fit may still contradict the back-cast."""
+    if not ((truth.periods < cut) & (truth.periods >= extension.series["period"].iloc[0])).any():
+        return
+    row = comparison(truth, cut, extension, level)
+    if not row["covered"]:
+        warn(
+            "earlier-rates-disagree",
+            f"{truth.name} also has rates before {cut}, which --observed leaves out. With them the average is "
+            f"{percent(row['actual_average'])}, outside the back-cast's band for those periods "
+            f"({percent(row['lower'])} to {percent(row['upper'])}). Unless those rates are not comparable, the "
+            "back-cast is off.",
+            grave=True,
+        )
+
+
 def rolling(truth: Rates, shown_from: Callable[[pandas.Period], Extension], level: float) -> list[dict[str, Any]]:
     """A cut at each year, while a third of the history and at least five years stay in sight."""
     periods, step = pandas.period_range(truth.periods.min(), truth.periods.max()), per_year(truth.periods)
@@ -82,18 +98,16 @@ def verdict(table: pandas.DataFrame) -> str:
         row = table.iloc[0]
         text = (
             f"With the periods before {row['hidden_before']} hidden, the back-cast "
-            f"{'beats' if wins.all() else 'loses to'} the plain observed mean: "
-            f"it is off by {row['backcast_error']:+.1%}, and the mean by {row['observed_error']:+.1%}. The true "
-            "average, "
+            f"{'beats' if wins.all() else 'loses to'} the plain observed mean: it is off by "
+            f"{row['backcast_error']:+.1%}, and the mean by {row['observed_error']:+.1%}. The true average, "
             f"{percent(row['actual_average'])}, is {'inside' if row['covered'] else 'outside'} the band."
         )
     else:
         text = (
             f"The back-cast beats the plain observed mean in {wins.sum()} of {len(table)} hold-outs, and loses in "
-            f"{(~wins).sum()}. Its median error is "
-            f"{table['backcast_error'].abs().median():.1%}, the mean's {table['observed_error'].abs().median():.1%}. "
-            f"The band covers the truth in {table['covered'].sum()}."
+            f"{(~wins).sum()}. Its median error is {table['backcast_error'].abs().median():.1%}, the mean's "
+            f"{table['observed_error'].abs().median():.1%}. The band covers the truth in {table['covered'].sum()}."
         )
     if wins.mean() < 0.5:
-        warn("backcast-loses", text)
+        warn("backcast-loses", text, grave=True)
     return text

@@ -141,17 +141,14 @@ def _shortfall(driver: Driver, timeline: Timeline, holes: pandas.PeriodIndex, fi
         first = defined[0] if len(defined) else data[0]
         return (
             f"{file}, column '{listing(node.names())}': the macro data starts in {data[0]}, after the back-cast's "
-            "start in "
-            f"{holes[0]}. Give --start {first} or later, or longer macro data."
+            f"start in {holes[0]}. Give --start {first} or later, or longer macro data."
         )
     if len(defined) and holes[0] < defined[0]:
         return (
             f"{file}: the lag in {driver.label} reaches before the macro data, which starts in {data[0]}; its first "
-            "value is "
-            f"for {defined[0]}. Give --start {defined[0]} or later, or a shorter lag."
+            f"value is for {defined[0]}. Give --start {defined[0]} or later, or a shorter lag."
         )
     return (
-        f"{file}: {driver.label} has no value in {listing(holes, 4)}: the data is missing there, a lag reaches "
-        "before it, or the "
-        "expression is undefined. Fill the macro data, or change the driver."
+        f"{file}: {driver.label} has no value in {listing(holes, 4)}: the data is missing there, a lag reaches before "
+        "it, or the expression is undefined. Fill the macro data, or change the driver."
     )

@@ -50,6 +50,7 @@ def _digest(path: Path) -> str:
 @dataclass
 class Journal:
     warnings: list[Note] = field(default_factory=list)
+    grave: int = 0  # how many of the first warnings are grave
     inputs: list[Reading] = field(default_factory=list)
     filters: set[str] = field(default_factory=set)  # the --where conditions that met their column
 
@@ -72,11 +73,13 @@ def is_nested() -> bool:
     return bool(_open.get())
 
 
-def warn(code: str, message: str) -> None:
+def warn(code: str, message: str, *, grave: bool = False) -> None:
+    """A ``grave`` warning puts the answer itself in doubt, and is listed before the others."""
     note = Note(code, message)
     for each in _open.get():
         if note not in each.warnings:
-            each.warnings.append(note)
+            each.warnings.insert(each.grave if grave else len(each.warnings), note)
+            each.grave += grave
 
 
 def record(reading: Reading) -> Reading:

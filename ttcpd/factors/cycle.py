@@ -62,7 +62,7 @@ class Cycle(Record):
 
     def warn_if_proxy(self) -> None:
         if self.series == "delinquency":
-            warn("delinquency-proxy", DELINQUENCY_NOTE)
+            warn("delinquency-proxy", DELINQUENCY_NOTE, grave=True)
 
     def rates_at(self, frequency: str) -> pandas.Series:
         """The extended history at another frequency: averaged if coarser, repeated if finer."""

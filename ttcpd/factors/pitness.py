@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 from ttcpd import vasicek
 from ttcpd.core.arrays import Array
 from ttcpd.core.journal import journal, warn
+from ttcpd.core.words import count
 from ttcpd.errors import InputError
 from ttcpd.factors.estimators import NO_CYCLE, estimate
 from ttcpd.tables.periods import ordinals
@@ -109,6 +110,12 @@ def estimate_pitness(portfolio: Portfolio, cycle: OwnCycle, basis: PitnessBasis)
     Noise in Y would flatten the slope, so its variance is taken out.
     """
     probits, y, noise = mean_probits(portfolio), cycle.y, cycle.noise
+    if certain := portfolio["obligors"][(portfolio["pd"] <= 0) | (portfolio["pd"] >= 1)].sum():
+        warn(
+            "pitness-left-out",
+            f"{portfolio.name}: PDs of 0 or 100% have no probit, so the PiT-ness leaves out "
+            f"{count(int(certain), 'obligor-period')}. Where their share changes over time, that distorts it.",
+        )
     if basis == "changes":
         adjacent = np.diff(ordinals(cycle.periods)) == 1
         probits, y, noise = np.diff(probits)[adjacent], np.diff(y)[adjacent], (noise[1:] + noise[:-1])[adjacent]

@@ -93,9 +93,8 @@ def _check_overlap(rates: Rates) -> None:
         linked = meets @ linked > 0
     if not linked.all():
         raise InputError(
-            f"{rates.name}: {listing(seen.columns[~linked])} shares no period with {listing(seen.columns[linked])}, "
-            "so level "
-            "cannot be told from cycle. Add a series that overlaps both."
+            f"{rates.name}: {listing(seen.columns[~linked])} shares no period with {listing(seen.columns[linked])}, so "
+            "level cannot be told from cycle. Add a series that overlaps both."
         )
 
 

@@ -120,9 +120,8 @@ def from_table(source: Source, portfolio: Portfolio, options: ReadOptions) -> Mi
     for t, g in np.argwhere(left > before + 1e-6)[:1]:
         table.fail(
             f"the counts do not add up: {left[t, g]:,.0f} obligors move from or stay in grade '{grades[g]}' into "
-            f"{periods[t]}, but "
-            f"{portfolio.name} has {before[t, g]:,.0f} there in the period before. Correct the counts, or their "
-            "periods."
+            f"{periods[t]}, but {portfolio.name} has {before[t, g]:,.0f} there in the period before. Correct the "
+            "counts, or their periods."
         )
     entries = (held - moves.sum(axis=1)) * checked
     if (crowded := (entries < -1e-6).any(axis=1)).any():

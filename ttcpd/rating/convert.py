@@ -86,12 +86,12 @@ def convert(portfolio: Source, *, options: ConvertOptions) -> Result:
             "not-steadier",
             "The mean TTC PD swings more than the mean PiT PD, so this conversion has not taken the cycle out. The "
             "PDs and the default rates may follow different cycles.",
+            grave=True,
         )
     summary = {"long_run_average": done.long_run_average, "method": options.method} | done.summary
     finding = (
-        f"The mean PiT PD runs from {percent(periods['pit_pd'].min())} to {percent(periods['pit_pd'].max())} over "
-        "the periods; "
-        f"the mean TTC PD ({options.method}) from {percent(periods['ttc_pd'].min())} to "
+        f"The mean PiT PD runs from {percent(periods['pit_pd'].min())} to {percent(periods['pit_pd'].max())} over the "
+        f"periods; the mean TTC PD ({options.method}) from {percent(periods['ttc_pd'].min())} to "
         f"{percent(periods['ttc_pd'].max())}."
     )
     data = rows_with(book, options.to, pd=done.pd, pit_pd=pit, ttc_pd=ttc, **done.rows)

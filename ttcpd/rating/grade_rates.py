@@ -29,8 +29,7 @@ def require_known_order(portfolio: Portfolio, options: ConvertOptions) -> None:
     if not (options.grade_order or "pd" in portfolio or portfolio.grades == listed):
         raise InputError(
             f"{portfolio.name} lists the grades as {listing(listed, 9)}, but their default rates rank them "
-            f"{listing(portfolio.grades, 9)}. "
-            "Give --grade-order, from best to worst."
+            f"{listing(portfolio.grades, 9)}. Give --grade-order, from best to worst."
         )
 
 

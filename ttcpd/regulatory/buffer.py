@@ -135,6 +135,7 @@ def _downturn_pd(read: Portfolio, book: GradeBook, window: Window, options: Buff
                 "backcast-level",
                 f"Where they overlap, the back-cast averages {percent(theirs)} and the portfolio PD {percent(ours)}. "
                 "Its downturn may not be this portfolio's; back-cast its own rates with --proxy.",
+                grave=True,
             )
     # Predicted rates are smoother than real ones, so the worst so far comes from the simulated paths.
     lift = ratio(cycle.downturns, np.maximum.accumulate(cycle.default_rate), 1.0)

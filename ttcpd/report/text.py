@@ -14,6 +14,7 @@ from rich.text import Text
 
 from ttcpd.core.display import label, shown_table
 from ttcpd.core.results import Result, plain_value
+from ttcpd.core.words import count
 
 _SCREEN_ROWS = 30
 _STUDY_WARNINGS = 3
@@ -104,6 +105,7 @@ def print_notes(result: Result, console: Console, *, brief: bool = False) -> Non
         console.print(Text.assemble(("Warning: ", "yellow"), printable(note.message)), soft_wrap=True)
     if len(notes) < len(result.warnings):
         console.print(
-            f"{len(result.warnings) - len(notes)} more warnings, and how each file was read, are in the report.",
+            f"{count(len(result.warnings) - len(notes), 'more warning')}, and how each file was read, are in the "
+            "report.",
             soft_wrap=True,
         )

@@ -131,8 +131,7 @@ def _check_series(values: pandas.Series, past: Past, place: str, trust_units: bo
     if (small or leaps or abs(values.iloc[0]) > 20 * usual.max() > 0) and not trust_units:
         raise InputError(
             f"{place}: it starts at {values.iloc[0]:g} against a history that ends at {last:g}, so it looks to be in "
-            "other units. "
-            "Use the history's units, or give --trust-units."
+            "other units. Use the history's units, or give --trust-units."
         )
 
 

@@ -109,9 +109,8 @@ def _reduced(run: Run, model: LogitModel, source: Panel, scoring: ScoreOptions, 
     report_lacking(source.head.name, lacking, rows - int(cells["obligors"].sum()), rows, "get no PD")
     warn(
         "histogram",
-        f"The {count(rows, 'row')} were not held in memory. Buckets and all later stages rest on a histogram of "
-        "their PDs, "
-        f"in {count(cells['pd'].nunique(), 'bin')} that are {_BIN} wide in log-odds.",
+        f"The {count(rows, 'row')} were not held in memory. Buckets and all later stages rest on a histogram of their "
+        f"PDs, in {count(cells['pd'].nunique(), 'bin')} that are {_BIN} wide in log-odds.",
     )
     periods = pandas.PeriodIndex(cells["period"].unique()).sort_values()
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas
 
 from ttcpd.core.arrays import Array, ratio
-from ttcpd.core.journal import Reading, record, warn
+from ttcpd.core.journal import Reading, journal, record, warn
 from ttcpd.core.options import Source
 from ttcpd.core.words import count, listing
 from ttcpd.errors import InputError
@@ -39,6 +40,7 @@ class Rates:
     compounding: int = 1  # the counts cover 1 / compounding of a year
     year_end: int = 12
     lgd: float | None = None  # what loss rates were divided by
+    with_earlier: Rates | None = None  # the same, with the table's periods before --observed
 
     @property
     def name(self) -> str:
@@ -140,7 +142,8 @@ def read_rates(source: Source, options: RatesOptions, what: str = "rates") -> Ra
     if isinstance(source, Rates):
         record(source.reading)
         return source
-    table, period_column, parsed = read_periods(load(source, options, what))
+    loaded = load(source, options, what)
+    table, period_column, parsed = read_periods(loaded)
     periods = parsed.index
     frame = pandas.DataFrame({"period": periods})
     counts = not options.column and table.find("obligors") is not None and table.find("defaults") is not None
@@ -166,7 +169,18 @@ def read_rates(source: Source, options: RatesOptions, what: str = "rates") -> Ra
     compounding = compounding_of(table, periods, options, counts=counts)
     lgd = _loss_lgd(options)
     frame["default_rate"] = compound(_as_default_rates(table, frame, options, lgd), compounding)
-    return Rates(frame, table.reading, options.kind, compounding, parsed.year_end, lgd)
+    earlier = _with_earlier(loaded, options) if periods.min() < frame["period"].min() else None
+    return Rates(frame, table.reading, options.kind, compounding, parsed.year_end, lgd, earlier)
+
+
+def _with_earlier(table: Table, options: RatesOptions) -> Rates | None:
+    """Faults in rows that the user has left out are no reason to stop."""
+    first, colon, last = (options.observed or "").partition(":")
+    if first.strip():
+        with suppress(InputError), journal(private=True):
+            wider = options.model_copy(update={"observed": f":{last if colon else first}"})
+            return read_rates(replace(table, reading=Reading(table.name)), wider)
+    return None
 
 
 def _compare_stated_rates(table: Table, counted: Array) -> None:
@@ -179,6 +193,7 @@ def _compare_stated_rates(table: Table, counted: Array) -> None:
                 "rates-disagree",
                 f"{table.name}: '{column}' differs from defaults / obligors in {count(differing, 'row')}. The counts "
                 "were used; to use the column, give --column.",
+                grave=True,
             )
 
 
@@ -234,7 +249,7 @@ def _as_default_rates(table: Table, frame: pandas.DataFrame, options: RatesOptio
             table.fail(f"the loss rate of {worst} is above the LGD of {lgd:.0%}. Check --lgd and --units.")
         warn("loss-rates", f"{table.name}: loss rates were divided by an LGD of {lgd:.0%} to stand for default rates.")
     if options.kind == "delinquency":
-        warn("delinquency-proxy", DELINQUENCY_NOTE)
+        warn("delinquency-proxy", DELINQUENCY_NOTE, grave=True)
     if options.floor and (low := values < options.floor).any():
         warn(
             "rate-floor",

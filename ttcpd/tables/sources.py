@@ -90,6 +90,11 @@ def readable(path: Source) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # the readers of binary files raise whatever a damaged one happens to trip
+        if Path(path).expanduser().is_dir():
+            raise InputError(
+                f"{path}: a folder is read as one table of Parquet files, and this one holds something else or a "
+                f"damaged file ({str(error).partition('. Is this')[0]}). Name one file, or remove the other."
+            ) from None
         raise InputError(
             f"{path}: damaged, or not the kind of file that its name says ({error}). Save it again."
         ) from None

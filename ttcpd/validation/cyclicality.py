@@ -18,12 +18,9 @@ _LEAST_SIGNAL = 0.1
 
 @dataclass(frozen=True)
 class Slope:
-    """``reliability`` is the share of the default rate's variance that is not binomial noise."""
-
     estimate: float
     std_error: float
     freedom: int
-    reliability: float
 
     def interval(self, level: float) -> tuple[float, float]:
         reach = stdtrit(self.freedom, (1 + level) / 2) * self.std_error
@@ -55,7 +52,7 @@ def corrected_slope(pd: Array, rate: Array, noise: Array) -> Slope:
     slope = np.cov(pd, rate)[0, 1] / signal
     spread = np.sum((pd - pd.mean() - slope * (rate - rate.mean())) ** 2) / (n - 2)
     error = np.sqrt((variance * spread + (slope * noise.mean()) ** 2) / (n - 1)) / signal
-    return Slope(float(slope), float(error), n - 2, float(signal / variance))
+    return Slope(float(slope), float(error), n - 2)
 
 
 def in_levels(cells: pandas.DataFrame) -> Slope:

@@ -29,10 +29,9 @@ from ttcpd.validation.plots import charts_of
 from ttcpd.validation.record import LIGHTS, Record
 
 METHOD = (
-    "AUC with DeLong's error; Jeffreys and binomial tests, with and without correlation; the slope of mean PD on "
-    "the default "
-    "rate; migration and stability indexes. Sources: BCBS Working Paper 14, the ECB's validation reporting, and the "
-    "PRA."
+    "AUC with DeLong's error; Jeffreys and binomial tests, with and without correlation; the slope of mean PD on the "
+    "default rate; migration and stability indexes. Sources: BCBS Working Paper 14, the ECB's validation reporting, "
+    "and the PRA."
 )
 _ASSUMED_RHO = 0.12
 _YEARS_FOR_RHO = 5
