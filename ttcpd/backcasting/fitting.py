@@ -150,8 +150,8 @@ def checked_fit(regression: Regression, labels: Sequence[str]) -> Member:
     if periods < needed:
         raise InputError(
             f"Too few periods: {count(periods, 'observed period')} with data cannot support "
-            f"{count(len(labels), 'driver')} "
-            f"({listing(labels)}), which need at least {needed}. Use fewer drivers, or a longer history."
+            f"{count(len(labels), 'driver')} ({listing(labels)}), which need at least {needed}. Use fewer drivers, or "
+            "a longer history."
         )
     faulty = [labels[i] for i in dependent_columns(regression.x[regression.fitted, : len(labels)])]
     if len(faulty) == 1:

@@ -49,8 +49,8 @@ def prepare(rates: Rates, drivers: list[Driver], y: pandas.Series | None, option
     if len(periods) > limits.PERIODS or len(periods) * options.draws > limits.SIMULATED_CELLS:
         raise InputError(
             f"{count(len(periods), 'period')} with {count(options.draws, 'draw')} are over the limit of "
-            f"{limits.PERIODS:,} "
-            f"periods or {limits.SIMULATED_CELLS:,} simulated values. Use a later --start or fewer --draws."
+            f"{limits.PERIODS:,} periods or {limits.SIMULATED_CELLS:,} simulated values. Use a later --start or fewer "
+            "--draws."
         )
     history = _history(rates, y, options, periods)
     needed = history["linked"].isna().to_numpy() & ~periods.isin(known)

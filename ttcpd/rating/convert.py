@@ -90,9 +90,8 @@ def convert(portfolio: Source, *, options: ConvertOptions) -> Result:
         )
     summary = {"long_run_average": done.long_run_average, "method": options.method} | done.summary
     finding = (
-        f"The mean PiT PD runs from {percent(periods['pit_pd'].min())} to {percent(periods['pit_pd'].max())} over the "
-        f"periods; the mean TTC PD ({options.method}) from {percent(periods['ttc_pd'].min())} to "
-        f"{percent(periods['ttc_pd'].max())}."
+        f"Over the periods, the mean PiT PD {_reach(periods['pit_pd'])}, and the mean TTC PD ({options.method}) "
+        f"{_reach(periods['ttc_pd'])}."
     )
     data = rows_with(book, options.to, pd=done.pd, pit_pd=pit, ttc_pd=ttc, **done.rows)
     return Result(
@@ -105,6 +104,11 @@ def convert(portfolio: Source, *, options: ConvertOptions) -> Result:
         _charts(periods),
         data=data,
     )
+
+
+def _reach(pds: pandas.Series) -> str:
+    low, high = percent(pds.min()), percent(pds.max())
+    return f"is {low}" if low == high else f"runs from {low} to {high}"
 
 
 def _with_pds(book: Portfolio) -> Portfolio:

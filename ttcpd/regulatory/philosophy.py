@@ -81,8 +81,8 @@ def philosophy(rates: Source, *, options: PhilosophyOptions) -> Result:
     }
     finding = (
         f"PiT capital averages {percent(summary['capital_pit'])} of exposure and runs from "
-        f"{percent(own['min_capital']['pit'])} to "
-        f"{percent(own['max_capital']['pit'])}. TTC capital stays at {percent(summary['capital_ttc'])}."
+        f"{percent(own['min_capital']['pit'])} to {percent(own['max_capital']['pit'])}. TTC capital stays at "
+        f"{percent(summary['capital_ttc'])}."
     )
     lines = [
         Line(rows["period"], rows["capital"], _NAMES[name], i, dashed=i > 2)

@@ -39,8 +39,8 @@ from ttcpd.tables.sources import load
 
 METHOD = (
     "Each scenario continues the macro history. The default rate follows the model from the last observed residual, "
-    "which "
-    "fades; Y then moves each PD. Sources: the one-factor model in Nagy and Biró; Belkin, Suchower and Forest (1998)."
+    "which fades; Y then moves each PD. Sources: the one-factor model in Nagy and Biró; Belkin, Suchower and Forest "
+    "(1998)."
 )
 LOGIT_METHOD = (
     "Each scenario continues the macro history and moves the logit's macro terms; the firms keep their last "

@@ -132,8 +132,8 @@ def _correlation(book: Portfolio, cycle: Cycle | None, options: ValidateOptions)
     warn(
         "rho-assumed",
         "Rho cannot be estimated from this table, so the lights assume independent defaults, and reject a sound TTC "
-        "model in "
-        f"a recession. The correlated test is shown at a rho of {_ASSUMED_RHO:.0%}; give --rho to let it decide.",
+        f"model in a recession. The correlated test is shown at a rho of {_ASSUMED_RHO:.0%}; give --rho to let it "
+        "decide.",
     )
     return Correlation(_ASSUMED_RHO, False)
 
@@ -186,8 +186,8 @@ def _check_outcomes(
             warn(
                 "independent-tests",
                 "Jeffreys, binomial, Hosmer-Lemeshow and Spiegelhalter assume independent defaults, and reject a "
-                "sound TTC model in "
-                f"every recession. The verdict uses the correlated test, at a rho of {percent(correlation.rho)}.",
+                "sound TTC model in every recession. The verdict uses the correlated test, at a rho of "
+                f"{percent(correlation.rho)}.",
             )
         if per_year(cells["period"]) > 1 and book.by_row:
             warn(
@@ -207,6 +207,8 @@ def _check_cyclicality(slope: cyclicality.Slope, record: Record) -> None:
     )
     if upper < 0:
         finding += " It moves against the default rate."
+    elif slope.estimate > cap and slope.p_above(cap) >= record.options.amber:
+        finding += " That is above the cap, but not by more than chance could explain."
     record.test(
         "cyclicality",
         "Slope of mean PD on the default rate",
