@@ -261,3 +261,21 @@ def test_subtotals_and_rates_that_contradict_their_counts(here):
     counts = pandas.DataFrame({"year": [2001, 2002], "obligors": 1000, "defaults": [10, 50]})
     assert "rates-disagree" not in codes(ttcpd.philosophy(counts.assign(default_rate=[1, 5])))
     assert "rates-disagree" in codes(ttcpd.philosophy(counts.assign(default_rate=[1, 3])))
+
+
+@pytest.mark.parametrize("stage", [ttcpd.capital, ttcpd.buffer])
+@pytest.mark.parametrize(
+    ("column", "labels", "ead"),
+    [
+        ("grade", ["Good", "Average", "Poor"], 7),
+        ("grade", ["Good", "Poor", "Average"], 3),
+        ("grade", ["Good", "Poor", "All other"], 7),
+        ("segment", ["Shops", "Total", "Farms"], 5),
+        ("segment", ["Shops", "Total return swaps", "Farms"], 7),
+    ],
+)
+def test_names_that_only_look_like_totals_are_kept(stage, column, labels, ead):
+    table = pandas.DataFrame({"year": 2001, column: labels, "obligors": 9, "pd": [0.01, 0.02, 0.03], "ead": [1, 2, 4]})
+    result = stage(table)
+    assert result.tables["periods"]["ead"].tolist() == [ead]
+    assert ("totals-row" in {note.code for note in result.warnings}) == (ead < 7)

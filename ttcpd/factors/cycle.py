@@ -34,18 +34,8 @@ class Cycle(Record):
 
     @model_validator(mode="after")
     def _is_a_series(self) -> "Cycle":
-        if (
-            len(
-                {
-                    len(self.default_rate),
-                    len(self.observed),
-                    len(self.downturns),
-                    len(self.y or self.observed),
-                    len(self.periods),
-                }
-            )
-            > 1
-        ):
+        series = (self.default_rate, self.observed, self.downturns, self.y or self.observed, self.periods)
+        if len(set(map(len, series))) > 1:
             raise ValueError("the series differ in length")
         if not any(self.observed) or not all(0 <= rate <= 1 for rate in (*self.default_rate, *self.downturns)):
             raise ValueError("the default rates are not an observed series of fractions")

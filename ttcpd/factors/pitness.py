@@ -21,6 +21,7 @@ from ttcpd.tables.portfolio import Portfolio
 
 PitnessBasis = Literal["changes", "levels"]
 
+PRA_CAP = 0.30  # the most cyclicality that the PRA lets a rating system assume
 _EDGE = 1e-9
 _MIX_POINTS = 200
 

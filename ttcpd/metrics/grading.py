@@ -12,7 +12,6 @@ from ttcpd.core.journal import warn
 from ttcpd.errors import InputError
 from ttcpd.tables.portfolio import Portfolio
 
-PRA_CAP = 0.30  # the most cyclicality that the PRA lets a rating system assume
 MASTER_EDGES = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
 
 

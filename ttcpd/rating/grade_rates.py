@@ -14,7 +14,7 @@ from ttcpd.core.journal import warn
 from ttcpd.core.words import listing
 from ttcpd.errors import InputError
 from ttcpd.factors.cycle import open_cycle
-from ttcpd.metrics.grading import PRA_CAP
+from ttcpd.factors.pitness import PRA_CAP
 from ttcpd.rating.averages import log_odds_shift
 from ttcpd.rating.conversion import Conversion
 from ttcpd.rating.long_run import single_level

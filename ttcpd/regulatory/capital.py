@@ -20,9 +20,9 @@ from ttcpd.regulatory.irb import Formula
 from ttcpd.regulatory.options import FormulaOptions, warn_of_limits
 from ttcpd.tables.dating import dated
 from ttcpd.tables.exposures import ASSET_CLASSES, Exposures, read_exposures
-from ttcpd.tables.names import TOTAL
 from ttcpd.tables.options import ReadOptions, Units
 from ttcpd.tables.sources import load
+from ttcpd.tables.subtotals import without_subtotals
 from ttcpd.tables.table import Table
 
 METHOD = (
@@ -42,14 +42,7 @@ class CapitalOptions(ReadOptions, FormulaOptions):
 @stage(CapitalOptions)
 def capital(exposures: Source, *, options: CapitalOptions) -> Result:
     """IRB capital, risk-weighted assets and expected loss of each exposure."""
-    table, period = dated(load(exposures, options, "exposures"))
-    if grade := table.find("grade"):
-        grades = table.labels(grade, required=False)
-        if (
-            totals := np.asarray(grades.isin(list(filter(TOTAL.fullmatch, grades.categories))))
-        ).any() and not totals.all():
-            warn("totals-row", f"{table.name}: {count(totals.sum(), 'row')} of totals left out.")
-            table = table.keep(~totals)
+    table, period = dated(without_subtotals(load(exposures, options, "exposures")))
     book = read_exposures(table, options.units, options.asset_class, options.sales)
     requirement, loss_rate = _requirements(book, options)
     computed = {

@@ -160,7 +160,7 @@ def _is_total(table: Table, position: int) -> bool:
     ]
     if any(map(is_period, dated)):
         return False
-    if names.TOTAL.fullmatch(next(filter(None, cells))):
+    if names.SUM.fullmatch(first := next(filter(None, cells))) or names.MEAN.fullmatch(first):
         return bool(dated) or "" in cells or _holds_sum(table, position)
     return not cells[0] and position > 2 and _holds_sum(table, position)
 

@@ -44,9 +44,8 @@ TRUE = {"1", "yes", "y", "true", "t", "default", "defaulted", "bad"}
 FALSE = {"0", "no", "n", "false", "f", "performing", "nondefault", "nodefault", "good"}
 DEFAULT_GRADES = {"d", "sd", "rd", "def", "default", "defaulted"}
 UNRATED_GRADES = {"nr", "wr", "wd", "notrated", "unrated", "withdrawn"}
-TOTAL = re.compile(
-    r"((grand|sub) ?)?(totals?|totale|totaal|sum|summe|gesamt|average|mean|overall)\b.{0,20}|all( \w+)?", re.I
-)
+SUM = re.compile(r"((grand|sub) ?)?(totals?|totale|totaal|sum|summe|gesamt|overall)\b.{0,20}|all( (?!other)\w+)?", re.I)
+MEAN = re.compile(r"(average|mean)\b.{0,20}", re.I)
 
 PERCENT_WORD = re.compile(r"%|(?<![a-z])(per ?cent(age)?|pct)(?![a-z])", re.I)
 BASIS_POINTS = re.compile(r"(?<![a-z])(bps?|basis points?)(?![a-z])", re.I)

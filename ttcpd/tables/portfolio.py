@@ -22,6 +22,7 @@ from ttcpd.tables.options import PortfolioOptions
 from ttcpd.tables.periods import outcome_shift
 from ttcpd.tables.rates import Rates, compound, compounding_of, read_counts
 from ttcpd.tables.sources import load
+from ttcpd.tables.subtotals import without_subtotals
 from ttcpd.tables.table import Table
 
 _BY_EXPOSURE = ("lgd", "maturity")
@@ -131,7 +132,7 @@ def read_portfolio(source: Source, options: PortfolioOptions, what: str = "portf
         return source
     table, period_column = dated(load(source, options, what))
     by_row = table.find("obligors") is None or table.find("firm") is not None
-    table = _risk_grades_only(table)
+    table = _risk_grades_only(without_subtotals(table))
     if period_column and options.observed:
         periods = table.periods(period_column, frequency=options.frequency).index
         table = table.keep(observed_rows(table, periods, options.observed))
@@ -152,7 +153,7 @@ def read_portfolio(source: Source, options: PortfolioOptions, what: str = "portf
 
 
 def is_risk_grade(name: str) -> bool:
-    return key(name) not in names.DEFAULT_GRADES | names.UNRATED_GRADES and not names.TOTAL.fullmatch(name)
+    return key(name) not in names.DEFAULT_GRADES | names.UNRATED_GRADES and not names.SUM.fullmatch(name)
 
 
 def _risk_grades_only(table: Table) -> Table:
@@ -174,7 +175,7 @@ def _risk_grades_only(table: Table) -> Table:
         warn(
             "not-risk-grades",
             f"{table.name}: {count(out.sum(), 'row')} in {listing(others)} left out: "
-            "default, unrated and total rows are not risk grades.",
+            "default and unrated rows are not risk grades.",
         )
     return table.keep(~out)
 

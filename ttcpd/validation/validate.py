@@ -16,7 +16,8 @@ from ttcpd.core.stage import stage
 from ttcpd.errors import InputError
 from ttcpd.factors.cycle import Cycle, open_cycle
 from ttcpd.factors.estimators import estimate
-from ttcpd.metrics.grading import PRA_CAP, with_grades
+from ttcpd.factors.pitness import PRA_CAP
+from ttcpd.metrics.grading import with_grades
 from ttcpd.metrics.migration import migrations_of
 from ttcpd.tables.periods import parse_period, per_year
 from ttcpd.tables.portfolio import Portfolio, read_portfolio
