@@ -278,4 +278,4 @@ def test_names_that_only_look_like_totals_are_kept(stage, column, labels, ead):
     table = pandas.DataFrame({"year": 2001, column: labels, "obligors": 9, "pd": [0.01, 0.02, 0.03], "ead": [1, 2, 4]})
     result = stage(table)
     assert result.tables["periods"]["ead"].tolist() == [ead]
-    assert ("totals-row" in {note.code for note in result.warnings}) == (ead < 7)
+    assert ("totals-row" in codes(result)) == (ead < 7)

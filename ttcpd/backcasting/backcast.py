@@ -68,9 +68,10 @@ def _computed(rates: Rates, proxy: Rates | None, options: BackcastOptions) -> tu
 
 
 def _with_earlier(rates: Rates, options: BackcastOptions) -> Rates | None:
-    if rates.with_earlier:
+    """Faults in rows that the user has left out are no reason to stop."""
+    if rates.read_with_earlier:
         with suppress(InputError), journal(private=True):
-            return target_of(rates.with_earlier.averaged_to(frequency_of(rates.periods)), options)
+            return target_of(rates.read_with_earlier().averaged_to(frequency_of(rates.periods)), options)
     return None
 
 
@@ -121,7 +122,6 @@ def _result(setup: Setup, chain: Chain, extension: Extension) -> Result:
             "no-model",
             f"No model has the expected signs, so no cycle is inferred from the candidates. {fallback}. Try other "
             "candidates.",
-            grave=True,
         )
     summary = presentation.summary_of(extension, setup.level)
     tables = {"series": extension.series, "coefficients": presentation.coefficients_of(setup, chain)}

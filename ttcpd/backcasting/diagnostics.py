@@ -24,7 +24,6 @@ from ttcpd.factors.factor import WHOLE_CYCLE_YEARS
 from ttcpd.tables.periods import span
 
 _LEADING = 10  # members refitted for each year that is left out
-_GRAVE = ("nothing-backcast", "perfect-fit", "weak-proxy")
 _Check = tuple[str, bool, str]  # a warning's code, whether it is raised, and what was found
 
 
@@ -56,7 +55,7 @@ class Diagnosis:
         ]
         for code, concern, text in checks:
             if concern:
-                warn(code, text, grave=code in _GRAVE)
+                warn(code, text)
         table = pandas.DataFrame(checks, columns=["check", "concern", "finding"])
         return {"diagnostics": table, "weights": weights, "sensitivity": sensitivity}, least_squares
 

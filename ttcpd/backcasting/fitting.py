@@ -21,6 +21,7 @@ from ttcpd.drivers.evaluation import Timeline
 from ttcpd.drivers.syntax import parse
 from ttcpd.errors import InputError
 from ttcpd.tables.periods import PER_YEAR
+from ttcpd.tables.rates import warn_if_delinquencies
 
 _PERIODS_PER_CANDIDATE = 4
 SPARE_PERIODS = 2  # beyond the coefficients, to say anything about the errors
@@ -55,7 +56,7 @@ def unfitted(setup: Setup) -> Chain:
 
 
 def restored(model: BackcastModel) -> Chain:
-    model.cycle.warn_if_proxy()
+    warn_if_delinquencies(model.cycle.series)
     chain = unfitted(model.setup)
     macro = replace(chain.macro, members=model.members) if chain.macro else None
     loading = replace(chain.loading, members=[model.loading]) if chain.loading and model.loading else None

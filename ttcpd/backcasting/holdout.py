@@ -64,7 +64,6 @@ def check_against_earlier(truth: Rates, cut: pandas.Period, extension: Extension
             f"{percent(row['actual_average'])}, outside the back-cast's band for those periods "
             f"({percent(row['lower'])} to {percent(row['upper'])}). Unless those rates are not comparable, the "
             "back-cast is off.",
-            grave=True,
         )
 
 
@@ -109,5 +108,5 @@ def verdict(table: pandas.DataFrame) -> str:
             f"{table['observed_error'].abs().median():.1%}. The band covers the truth in {table['covered'].sum()}."
         )
     if wins.mean() < 0.5:
-        warn("backcast-loses", text, grave=True)
+        warn("backcast-loses", text)
     return text

@@ -10,6 +10,23 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+# The warnings that put the answer itself in doubt.
+_GRAVE = {
+    "backcast-level",
+    "backcast-loses",
+    "delinquency-proxy",
+    "earlier-rates-disagree",
+    "no-cycle",
+    "no-model",
+    "not-converged",
+    "not-steadier",
+    "nothing-backcast",
+    "perfect-fit",
+    "rates-disagree",
+    "simulated",
+    "weak-proxy",
+}
+
 
 @dataclass(frozen=True)
 class Note:
@@ -50,7 +67,6 @@ def _digest(path: Path) -> str:
 @dataclass
 class Journal:
     warnings: list[Note] = field(default_factory=list)
-    grave: int = 0  # how many of the first warnings are grave
     inputs: list[Reading] = field(default_factory=list)
     filters: set[str] = field(default_factory=set)  # the --where conditions that met their column
 
@@ -73,13 +89,15 @@ def is_nested() -> bool:
     return bool(_open.get())
 
 
-def warn(code: str, message: str, *, grave: bool = False) -> None:
-    """A ``grave`` warning puts the answer itself in doubt, and is listed before the others."""
+def warn(code: str, message: str) -> None:
     note = Note(code, message)
     for each in _open.get():
         if note not in each.warnings:
-            each.warnings.insert(each.grave if grave else len(each.warnings), note)
-            each.grave += grave
+            each.warnings.append(note)
+
+
+def grave_first(notes: list[Note]) -> tuple[Note, ...]:
+    return tuple(sorted(notes, key=lambda note: note.code not in _GRAVE))
 
 
 def record(reading: Reading) -> Reading:

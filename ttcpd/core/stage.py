@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
-from ttcpd.core.journal import Journal, is_nested, journal
+from ttcpd.core.journal import Journal, grave_first, is_nested, journal
 from ttcpd.core.options import Options
 from ttcpd.core.results import Result
 from ttcpd.core.staging import transaction
@@ -35,12 +35,13 @@ def stage(declared: type[Options]) -> Callable[[Stage], Stage]:
             with journal() as notes, transaction():
                 result = function(*args, **tables, options=options)
                 check_filters(getattr(options, "where", ()), notes)
+            raised = grave_first(notes.warnings)
             if outermost:
-                for note in notes.warnings:
+                for note in raised:
                     warnings.warn(note.message, TtcpdWarning, stacklevel=2)
             return replace(
                 result,
-                warnings=tuple(notes.warnings),
+                warnings=raised,
                 inputs=tuple(notes.inputs),
                 options={name: _plain(getattr(options, name)) for name in declared.model_fields},
             )

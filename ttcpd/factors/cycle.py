@@ -7,14 +7,13 @@ import pandas
 from pydantic import ConfigDict, Field, model_validator
 
 from ttcpd.core.arrays import Array
-from ttcpd.core.journal import warn
 from ttcpd.core.options import Frequency
 from ttcpd.core.stored import Record, StoredModel
 from ttcpd.core.words import listing
 from ttcpd.errors import InputError
 from ttcpd.tables.options import Kind
 from ttcpd.tables.periods import FREQUENCIES, PER_YEAR, frequency_of, from_ordinals, parse_period, span
-from ttcpd.tables.rates import DELINQUENCY_NOTE
+from ttcpd.tables.rates import warn_if_delinquencies
 from ttcpd.vasicek import implied_y
 
 _EDGE = 1e-7
@@ -49,10 +48,6 @@ class Cycle(Record):
     def periods(self) -> pandas.PeriodIndex:
         first = parse_period(self.start, self.frequency, "start").ordinal
         return from_ordinals(first + np.arange(len(self.default_rate)), self.frequency)
-
-    def warn_if_proxy(self) -> None:
-        if self.series == "delinquency":
-            warn("delinquency-proxy", DELINQUENCY_NOTE, grave=True)
 
     def rates_at(self, frequency: str) -> pandas.Series:
         """The extended history at another frequency: averaged if coarser, repeated if finer."""
@@ -94,5 +89,5 @@ def open_cycle(source: Any) -> Cycle:
     """From a back-cast's result, its model, or the model's file."""
     held = getattr(getattr(source, "model", source), "cycle", source)
     cycle = held if isinstance(held, Cycle) else _Holder.open(source).cycle
-    cycle.warn_if_proxy()
+    warn_if_delinquencies(cycle.series)
     return cycle

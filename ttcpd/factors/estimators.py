@@ -59,7 +59,7 @@ def estimate(rates: Rates, estimator: Estimator | None = None) -> Estimate:
             if np.ptp(rates.values) < 1e-12
             else "the rates vary no more than chance alone makes them"
         )
-        warn("no-cycle", f"{rates.name}: {cause}, so rho is 0 and there is no Y.", grave=True)
+        warn("no-cycle", f"{rates.name}: {cause}, so rho is 0 and there is no Y.")
         return Estimate(estimator, 0.0, float(ttc_pd), None)
     return Estimate(estimator, float(rho), float(ttc_pd), y)
 

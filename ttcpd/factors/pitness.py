@@ -39,6 +39,12 @@ class OwnCycle:
 def mean_probits(portfolio: Portfolio) -> Array:
     """Each period's mean of Φ⁻¹(PD), over the PDs strictly between 0 and 1."""
     inside = (portfolio["pd"] > 0) & (portfolio["pd"] < 1)
+    if certain := portfolio["obligors"][~inside].sum():
+        warn(
+            "pitness-left-out",
+            f"{portfolio.name}: PDs of 0 or 100% have no probit, so the PiT-ness leaves out "
+            f"{count(certain, 'obligor-period')}. Where their share changes over time, that distorts it.",
+        )
     codes, weights = pandas.factorize(portfolio.frame["period"], sort=True)[0], portfolio["obligors"] * inside
     with np.errstate(invalid="ignore"):
         return np.asarray(
@@ -111,12 +117,6 @@ def estimate_pitness(portfolio: Portfolio, cycle: OwnCycle, basis: PitnessBasis)
     Noise in Y would flatten the slope, so its variance is taken out.
     """
     probits, y, noise = mean_probits(portfolio), cycle.y, cycle.noise
-    if certain := portfolio["obligors"][(portfolio["pd"] <= 0) | (portfolio["pd"] >= 1)].sum():
-        warn(
-            "pitness-left-out",
-            f"{portfolio.name}: PDs of 0 or 100% have no probit, so the PiT-ness leaves out "
-            f"{count(int(certain), 'obligor-period')}. Where their share changes over time, that distorts it.",
-        )
     if basis == "changes":
         adjacent = np.diff(ordinals(cycle.periods)) == 1
         probits, y, noise = np.diff(probits)[adjacent], np.diff(y)[adjacent], (noise[1:] + noise[:-1])[adjacent]

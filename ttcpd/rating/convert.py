@@ -86,7 +86,6 @@ def convert(portfolio: Source, *, options: ConvertOptions) -> Result:
             "not-steadier",
             "The mean TTC PD swings more than the mean PiT PD, so this conversion has not taken the cycle out. The "
             "PDs and the default rates may follow different cycles.",
-            grave=True,
         )
     summary = {"long_run_average": done.long_run_average, "method": options.method} | done.summary
     finding = (

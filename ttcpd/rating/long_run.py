@@ -82,11 +82,7 @@ def _trend(rates: Array, kind: str, periods_a_year: int, options: ConvertOptions
             disp=False, maxiter=500
         )
     if not fit.mle_retvals["converged"]:
-        warn(
-            "not-converged",
-            "The unobserved-components trend did not converge. Compare it with --long-run hp.",
-            grave=True,
-        )
+        warn("not-converged", "The unobserved-components trend did not converge. Compare it with --long-run hp.")
     trend = np.asarray(fit.level.smoothed * rates.std() + rates.mean())
     if trend.std() > 0.9 * rates.std():
         warn(

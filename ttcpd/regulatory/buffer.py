@@ -29,7 +29,7 @@ METHOD = (
     "The buffer is capital at downturn PDs less capital at current PDs, on each period's own exposures. "
     "Source: CEBS (2009); Coffinet et al. (2010)."
 )
-_OTHER_LEVEL = 2.0
+_OTHER_LEVEL = 2.0  # a back-cast may differ in level from the portfolio by this factor
 _PORTFOLIO_LEVEL = {"portfolio": downturns.portfolio_level, "confidence": downturns.confidence_level}
 _TWO_STEP = {
     "two-step": downturns.two_step,
@@ -127,16 +127,8 @@ def _downturn_pd(read: Portfolio, book: GradeBook, window: Window, options: Buff
         return np.asarray(own)
     cycle = open_cycle(options.backcast)
     rates = cycle.rates_at(frequency_of(book.periods))
-    shared = rates.reindex(read.outcome_periods(book.periods)).to_numpy()
-    if (known := ~np.isnan(shared)).any():
-        theirs, ours = shared[known].mean(), book.portfolio_pd[known].mean()
-        if max(theirs, ours) > _OTHER_LEVEL * min(theirs, ours):
-            warn(
-                "backcast-level",
-                f"Where they overlap, the back-cast averages {percent(theirs)} and the portfolio PD {percent(ours)}. "
-                "Its downturn may not be this portfolio's; back-cast its own rates with --proxy.",
-                grave=True,
-            )
+    outcomes = read.outcome_periods(book.periods)
+    _check_level(rates.reindex(outcomes).to_numpy(), book.portfolio_pd)
     # Predicted rates are smoother than real ones, so the worst so far comes from the simulated paths.
     lift = ratio(cycle.downturns, np.maximum.accumulate(cycle.default_rate), 1.0)
     lift = lift[(cycle.periods.searchsorted(rates.index.asfreq(cycle.periods.freq, "end"))).clip(max=len(lift) - 1)]
@@ -145,7 +137,18 @@ def _downturn_pd(read: Portfolio, book: GradeBook, window: Window, options: Buff
         return np.asarray(np.maximum(own, worst[-1] * lift[-1]))
     outside = pandas.Series(worst * lift if options.window == "expanding" else worst, index=rates.index)
     # A rolling window moves on past the back-cast's end; an expanding one keeps its worst.
-    matched = outside.reindex(
-        read.outcome_periods(book.periods), method="ffill" if options.window == "expanding" else None
-    )
+    matched = outside.reindex(outcomes, method="ffill" if options.window == "expanding" else None)
     return np.asarray(np.fmax(own, matched.to_numpy()))
+
+
+def _check_level(backcast: Array, portfolio_pd: Array) -> None:
+    known = ~np.isnan(backcast)
+    if not known.any():
+        return
+    theirs, ours = backcast[known].mean(), portfolio_pd[known].mean()
+    if max(theirs, ours) > _OTHER_LEVEL * min(theirs, ours):
+        warn(
+            "backcast-level",
+            f"Where they overlap, the back-cast averages {percent(theirs)} and the portfolio PD {percent(ours)}. "
+            "Its downturn may not be this portfolio's; back-cast its own rates with --proxy.",
+        )

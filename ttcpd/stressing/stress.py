@@ -88,11 +88,7 @@ def _through_logit(model: LogitModel, options: StressOptions) -> Result:
         )
     route, cycle = LogitRoute.of(model, options), None if options.backcast is None else open_cycle(options.backcast)
     if cycle is None:
-        warn(
-            "no-cycle",
-            "A logit model has no Y and no downturn. Give --backcast for Y and the buffer, or --buffer.",
-            grave=True,
-        )
+        warn("no-cycle", "A logit model has no Y and no downturn. Give --backcast for Y and the buffer, or --buffer.")
     found = _macro_scenarios(route.past, options)[0]
     holdings = Holdings.of(route.portfolio, route.observed.iloc[-1], cycle, options, route.ttc_pds())
     tables = _tables(paths := [route.project(each) for each in found], found, cycle, holdings, None, None, options)

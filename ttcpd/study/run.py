@@ -44,7 +44,6 @@ def run(study: Source, *, options: RunOptions) -> Result:
         warn(
             "simulated",
             "The firm panel is simulated, and so are the accuracy ratio, capital and buffer that come from it.",
-            grave=True,
         )
     with ExitStack() as stack:
         state.portfolio = load_portfolio(state, stack)

@@ -176,12 +176,17 @@ def parse_period(text: object, frequency: str, flag: str, *, end: bool = False) 
     return period.asfreq(FREQUENCIES[frequency], "end" if end else "start")
 
 
-def within(periods: pandas.PeriodIndex | pandas.Series, text: str, flag: str) -> Array:
-    """Which periods lie in ``FROM:TO``. Either end may be left out; a lone period is itself."""
+def range_ends(text: str) -> tuple[str, str]:
+    """Of ``FROM:TO``. Either end may be left out; a lone period is both."""
     first, colon, last = (part.strip() for part in text.partition(":"))
+    return first, last if colon else first
+
+
+def within(periods: pandas.PeriodIndex | pandas.Series, text: str, flag: str) -> Array:
+    """Which periods lie in ``FROM:TO``."""
+    first, last = range_ends(text)
     frequency = frequency_of(periods)
     low = parse_period(first, frequency, flag).ordinal if first else -np.inf
-    last = last if colon else first
     high = parse_period(last, frequency, flag, end=True).ordinal if last else np.inf
     if low > high:
         raise InputError(f"{flag} {text}: the range ends before it starts. Write FROM:TO.")

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas
 
 from ttcpd.core.arrays import Array, ratio
-from ttcpd.core.journal import Reading, journal, record, warn
+from ttcpd.core.journal import Reading, record, warn
 from ttcpd.core.options import Source
 from ttcpd.core.words import count, listing
 from ttcpd.errors import InputError
@@ -17,12 +18,11 @@ from ttcpd.tables import names, numbers
 from ttcpd.tables.dating import describe, observed_rows, read_periods, refuse_repeats
 from ttcpd.tables.fractions import read_fractions
 from ttcpd.tables.options import CountOptions, Kind, RatesOptions
-from ttcpd.tables.periods import FREQUENCIES, frequency_of, per_year
+from ttcpd.tables.periods import FREQUENCIES, frequency_of, per_year, range_ends
 from ttcpd.tables.sources import load
 from ttcpd.tables.table import Table, cell_text
 
 DEFAULT_LGD = 0.45
-DELINQUENCY_NOTE = "Delinquency rates are a proxy for default rates, and so is every PD that follows from them."
 RATE_LABELS = {
     "default": "Default rate",
     "loss": "Default rate implied by losses",
@@ -40,7 +40,7 @@ class Rates:
     compounding: int = 1  # the counts cover 1 / compounding of a year
     year_end: int = 12
     lgd: float | None = None  # what loss rates were divided by
-    with_earlier: Rates | None = None  # the same, with the table's periods before --observed
+    read_with_earlier: Callable[[], Rates] | None = None  # the same again, with the periods before --observed
 
     @property
     def name(self) -> str:
@@ -169,18 +169,16 @@ def read_rates(source: Source, options: RatesOptions, what: str = "rates") -> Ra
     compounding = compounding_of(table, periods, options, counts=counts)
     lgd = _loss_lgd(options)
     frame["default_rate"] = compound(_as_default_rates(table, frame, options, lgd), compounding)
-    earlier = _with_earlier(loaded, options) if periods.min() < frame["period"].min() else None
+    earlier = _earlier_reader(loaded, options) if periods.min() < frame["period"].min() else None
     return Rates(frame, table.reading, options.kind, compounding, parsed.year_end, lgd, earlier)
 
 
-def _with_earlier(table: Table, options: RatesOptions) -> Rates | None:
-    """Faults in rows that the user has left out are no reason to stop."""
-    first, colon, last = (options.observed or "").partition(":")
-    if first.strip():
-        with suppress(InputError), journal(private=True):
-            wider = options.model_copy(update={"observed": f":{last if colon else first}"})
-            return read_rates(replace(table, reading=Reading(table.name)), wider)
-    return None
+def _earlier_reader(table: Table, options: RatesOptions) -> Callable[[], Rates] | None:
+    first, last = range_ends(options.observed or "")
+    if not first:
+        return None
+    wider = options.model_copy(update={"observed": f":{last}"})
+    return partial(read_rates, replace(table, reading=Reading(table.name)), wider)
 
 
 def _compare_stated_rates(table: Table, counted: Array) -> None:
@@ -193,7 +191,6 @@ def _compare_stated_rates(table: Table, counted: Array) -> None:
                 "rates-disagree",
                 f"{table.name}: '{column}' differs from defaults / obligors in {count(differing, 'row')}. The counts "
                 "were used; to use the column, give --column.",
-                grave=True,
             )
 
 
@@ -240,6 +237,14 @@ def _loss_lgd(options: RatesOptions) -> float | None:
     return lgd
 
 
+def warn_if_delinquencies(kind: Kind) -> None:
+    if kind == "delinquency":
+        warn(
+            "delinquency-proxy",
+            "Delinquency rates are a proxy for default rates, and so is every PD that follows from them.",
+        )
+
+
 def _as_default_rates(table: Table, frame: pandas.DataFrame, options: RatesOptions, lgd: float | None) -> Array:
     values = frame["default_rate"].to_numpy()
     if lgd:
@@ -248,8 +253,7 @@ def _as_default_rates(table: Table, frame: pandas.DataFrame, options: RatesOptio
             worst = frame["period"][values.argmax()]
             table.fail(f"the loss rate of {worst} is above the LGD of {lgd:.0%}. Check --lgd and --units.")
         warn("loss-rates", f"{table.name}: loss rates were divided by an LGD of {lgd:.0%} to stand for default rates.")
-    if options.kind == "delinquency":
-        warn("delinquency-proxy", DELINQUENCY_NOTE, grave=True)
+    warn_if_delinquencies(options.kind)
     if options.floor and (low := values < options.floor).any():
         warn(
             "rate-floor",

@@ -27,9 +27,10 @@ def without_subtotals(table: Table) -> Table:
 
 def _total_grades(labels: pandas.Categorical) -> list[str]:
     """Average is a grade of many scales. It is a summary only where it comes after all the others."""
-    last = list(labels.dropna().unique())[-1:]
     return [
-        name for name in labels.categories if names.SUM.fullmatch(name) or (name in last and names.MEAN.fullmatch(name))
+        name
+        for name in labels.categories
+        if names.SUM.fullmatch(name) or (names.MEAN.fullmatch(name) and name in list(labels.dropna().unique())[-1:])
     ]
 
 

@@ -202,20 +202,21 @@ def _check_cyclicality(slope: cyclicality.Slope, record: Record) -> None:
     given = record.options.cyclicality_cap
     cap = PRA_CAP if given is None else given
     lower, upper = slope.interval(record.options.level)
+    p = slope.p_above(cap)
     finding = (
         f"The mean PD follows {slope.estimate:.0%} of the default rate's swings ({lower:.0%} to {upper:.0%}), "
         f"against a cap of {cap:.0%}."
     )
     if upper < 0:
         finding += " It moves against the default rate."
-    elif slope.estimate > cap and slope.p_above(cap) >= record.options.amber:
+    elif slope.estimate > cap and p >= record.options.amber:
         finding += " That is above the cap, but not by more than chance could explain."
     record.test(
         "cyclicality",
         "Slope of mean PD on the default rate",
         f"Cyclicality is at most {cap:.0%}",
         slope.estimate,
-        slope.p_above(cap),
+        p,
         finding,
         worst="amber" if given is None else "red",
     )
